@@ -1,0 +1,36 @@
+// Builds dist/. The code is bundled, since loading a hundred small modules would double a worker's start-up.
+import { spawnSync } from 'node:child_process';
+import { chmodSync, existsSync, rmSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+rmSync('dist', { recursive: true, force: true });
+
+const entryPoints = {
+  index: 'coordinator/index.ts',
+  cli: 'coordinator/cli/main.ts',
+  worker: 'agent/worker/index.ts',
+  'worker-main': 'agent/worker/main.ts',
+  reaper: 'agent/process/reaper.ts',
+};
+
+await build({
+  entryPoints: Object.fromEntries(Object.entries(entryPoints).filter(([, file]) => existsSync(file))),
+  outdir: 'dist',
+  bundle: true,
+  splitting: true,
+  format: 'esm',
+  platform: 'node',
+  target: 'node20.19',
+  packages: 'external',
+  logLevel: 'warning',
+});
+if (existsSync('dist/cli.js')) chmodSync('dist/cli.js', 0o755);
+
+// Declarations only: `npm run typecheck` is what judges the types.
+const typescript = dirname(createRequire(import.meta.url).resolve('typescript/package.json'));
+const tsc = spawnSync(process.execPath, [join(typescript, 'bin/tsc'), '--noCheck'], { stdio: 'inherit' });
+process.exitCode = tsc.status ?? 1;

@@ -1,0 +1,32 @@
+import type { PoolView } from './monitor/observer.js';
+
+/** A pool, as the command that runs the program sees it. */
+export interface Supervised {
+  readonly view: PoolView;
+  /** Like `terminate()`, but leaves `teardown` the time it needs. */
+  interrupt(): Promise<void>;
+}
+
+/** How the command line reaches the pools of the program that it runs. */
+export interface Overrides {
+  readonly options: {
+    listen?: string;
+    workers?: number;
+    journal?: string;
+    dashboard?: string;
+    token?: string;
+  };
+  onPool(pool: Supervised): void;
+}
+
+// A registered symbol, since the program may import another copy of this package than the command's.
+const KEY = Symbol.for('warmpool.overrides');
+const holder = globalThis as { [KEY]?: Overrides };
+
+export function setOverrides(overrides: Overrides): void {
+  holder[KEY] = overrides;
+}
+
+export function getOverrides(): Overrides | undefined {
+  return holder[KEY];
+}

@@ -1,0 +1,15 @@
+import { fileURLToPath } from 'node:url';
+import { defineConfig } from 'vitest/config';
+
+export default defineConfig({
+  root: fileURLToPath(new URL('..', import.meta.url)),
+  test: {
+    include: ['test/{coordinator,agent,shared,examples,simulation,deploy}/**/*.test.ts'],
+    testTimeout: 60_000,
+    hookTimeout: 60_000,
+    // Most tests wait on child processes, so more files than cores keeps the cores busy.
+    maxWorkers: 3,
+    // The built package runs as users run it, untouched by Vite.
+    server: { deps: { external: [/\/dist\//] } },
+  },
+});
