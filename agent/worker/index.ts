@@ -1,0 +1,1 @@
+export { type Backend, type BackendOptions, spawnBackend } from './backend/spawn-backend.js';
