@@ -1,0 +1,43 @@
+import { Decoder, type Revive } from './decoder.js';
+import { Encoder } from './encoder.js';
+import { explain } from './encoding-error.js';
+import { BINARY_MARK, MAX_LEVELS, Tag } from './format.js';
+import { fromJsonBytes, toJson } from './json.js';
+
+export { canonical } from './canonical.js';
+export { EncodingError } from './encoding-error.js';
+export { MAX_PAYLOAD_BYTES } from './format.js';
+export { SHARED_REF, type SharedRef } from './shared-ref.js';
+export { encodeThrown } from './thrown.js';
+
+/**
+ * An encoded value; never empty, and never to be changed. A string is JSON text. A Buffer is the binary
+ * format if its first byte is 0, and otherwise JSON text in UTF-8.
+ */
+export type Payload = string | Buffer;
+
+const UNDEFINED = Buffer.from([BINARY_MARK, Tag.Undefined]);
+
+/**
+ * Copies a value, or throws an `EncodingError` with the path from `root` to the part that cannot be sent.
+ * `wrappers` is how many outer levels are not the user's, such as a list of arguments, and so do not count.
+ */
+export function encode(value: unknown, root: string, wrappers = 0): Payload {
+  if (value === undefined) return UNDEFINED;
+  const json = toJson(value);
+  if (json !== undefined) return json;
+  const encoder = new Encoder(MAX_LEVELS + wrappers);
+  try {
+    return encoder.encode(value);
+  } catch (thrown) {
+    throw explain(thrown, root, encoder.path);
+  }
+}
+
+/** A Buffer of 64 KiB or more in the value is a view on the payload. Everything else is a copy. */
+export function decode(payload: Payload, revive?: Revive): unknown {
+  if (typeof payload === 'string') return JSON.parse(payload);
+  if (payload[0] !== BINARY_MARK) return fromJsonBytes(payload);
+  if (payload.length === 2 && payload[1] === Tag.Undefined) return undefined;
+  return new Decoder(payload, revive).decode();
+}

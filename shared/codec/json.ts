@@ -1,0 +1,111 @@
+import { SHARED_REF } from './shared-ref.js';
+
+/** From this length, an array of numbers is faster packed. */
+export const PACKED_LENGTH = 32;
+/** From this length, a string is faster copied than escaped. */
+const LONG_STRING = 4096;
+const MAX_DEPTH = 64;
+/** In characters. Even with every one escaped, the text stays far below the limit of a payload. */
+const BUDGET = 16 * 1024 * 1024;
+const VALUE_COST = 26;
+/** Up to this many objects, searching a list beats making a Set. */
+const FEW_OBJECTS = 24;
+
+/** The JSON text of a value, unless JSON would lose some of it or the binary format is faster. */
+export function toJson(value: unknown): string | undefined {
+  if (isJsonNumber(value)) return `${value}`;
+  try {
+    if (Array.isArray(value) && value.length <= 1 && isBareArray(value)) {
+      if (value.length === 0) return '[]';
+      const only: unknown = value[0];
+      if (isJsonNumber(only)) return `[${only}]`;
+    }
+    return new JsonCheck().accepts(value, 0) ? JSON.stringify(value) : undefined;
+  } catch {
+    // A getter threw. The binary encoder meets it again, and knows the path.
+    return undefined;
+  }
+}
+
+function isJsonNumber(value: unknown): value is number {
+  return Number.isFinite(value) && !Object.is(value, -0);
+}
+
+function isBareArray(array: unknown[]): boolean {
+  return !hasHooks(array) && Object.values(array).length === array.length;
+}
+
+function hasHooks(object: object): boolean {
+  return 'toJSON' in object || SHARED_REF in object;
+}
+
+class JsonCheck {
+  private budget = BUDGET;
+  private few: object[] | undefined;
+  private many: Set<object> | undefined;
+
+  accepts(value: unknown, depth: number): boolean {
+    this.budget -= VALUE_COST;
+    if (this.budget < 0) return false;
+    if (typeof value === 'string') {
+      this.budget -= value.length;
+      return value.length < LONG_STRING;
+    }
+    if (typeof value !== 'object') return typeof value === 'boolean' || isJsonNumber(value);
+    if (value === null) return true;
+    // The root need not be remembered: a cycle through it repeats something below it.
+    if (depth > MAX_DEPTH || (depth > 0 && !this.isFirstVisit(value))) return false;
+    return Array.isArray(value) ? this.acceptsArray(value, depth + 1) : this.acceptsObject(value, depth + 1);
+  }
+
+  private acceptsArray(array: unknown[], depth: number): boolean {
+    if (array.length >= PACKED_LENGTH && typeof array[0] === 'number') return false;
+    for (let index = 0; index < array.length; index++) {
+      if (!this.accepts(array[index], depth)) return false;
+    }
+    return isBareArray(array);
+  }
+
+  private acceptsObject(object: object, depth: number): boolean {
+    if (Object.getPrototypeOf(object) !== Object.prototype || hasHooks(object)) return false;
+    for (const key in object) {
+      this.budget -= key.length;
+      if (!this.accepts((object as Record<string, unknown>)[key], depth)) return false;
+    }
+    return true;
+  }
+
+  private isFirstVisit(object: object): boolean {
+    if (this.many) return this.many.size < this.many.add(object).size;
+    this.few ??= [];
+    if (this.few.includes(object)) return false;
+    if (this.few.push(object) > FEW_OBJECTS) this.many = new Set(this.few);
+    return true;
+  }
+}
+
+const OPEN = 0x5b;
+const CLOSE = 0x5d;
+const ZERO = 0x30;
+const MAX_DIGITS = 9;
+
+/** Parses UTF-8 JSON. `[]`, `7` and `[7]` are read in place, since making the string costs more than the parse. */
+export function fromJsonBytes(bytes: Buffer): unknown {
+  const listed = bytes[0] === OPEN && bytes[bytes.length - 1] === CLOSE;
+  if (listed && bytes.length === 2) return [];
+  const natural = listed ? readNatural(bytes, 1, bytes.length - 1) : readNatural(bytes, 0, bytes.length);
+  if (natural < 0) return JSON.parse(bytes.toString());
+  return listed ? [natural] : natural;
+}
+
+/** -1 unless the range holds a few digits and nothing else. */
+function readNatural(bytes: Buffer, start: number, end: number): number {
+  if (end === start || end - start > MAX_DIGITS) return -1;
+  let natural = 0;
+  for (let at = start; at < end; at++) {
+    const digit = (bytes[at] as number) - ZERO;
+    if (digit < 0 || digit > 9) return -1;
+    natural = natural * 10 + digit;
+  }
+  return natural;
+}
