@@ -28,6 +28,18 @@ await build({
   packages: 'external',
   logLevel: 'warning',
 });
+await build({
+  entryPoints: ['main.ts', 'page.css', 'page.html'].map((file) => ({
+    in: `coordinator/dashboard/page/${file}`,
+    out: 'page',
+  })),
+  outdir: 'dist',
+  bundle: true,
+  format: 'esm',
+  target: 'es2022',
+  loader: { '.html': 'copy' },
+  logLevel: 'warning',
+});
 if (existsSync('dist/cli.js')) chmodSync('dist/cli.js', 0o755);
 
 // Declarations only: `npm run typecheck` is what judges the types.

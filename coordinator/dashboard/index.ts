@@ -1,0 +1,96 @@
+import { once } from 'node:events';
+import { createServer, type Server } from 'node:http';
+import { type AddressInfo, isIPv6 } from 'node:net';
+import { codeOf, messageOf, UsageError } from '../../shared/usage-error.js';
+import type { PoolView } from '../monitor/observer.js';
+import { Access, chosenSecret } from './access.js';
+import { loadDocument } from './document.js';
+import { Feed } from './feed.js';
+import { metricsText } from './metrics.js';
+import { Recorder } from './recorder.js';
+import { respond, type Site } from './routes.js';
+import { CELL_MS } from './snapshot.js';
+
+const MAX_CONNECTIONS = 256;
+const SAMPLES_PER_SNAPSHOT = 2;
+
+interface Address {
+  readonly host: string;
+  readonly port: number;
+}
+
+export interface Dashboard {
+  /** With the secret, where one is needed. */
+  readonly url: string;
+  /** Tells the open pages that the run has ended, and waits for none of them. */
+  close(): Promise<void>;
+}
+
+/**
+ * Serves the page, `/metrics` and `/healthz`, without holding the process open.
+ * `token` is the cluster's, and serves only to refuse it as the dashboard's secret.
+ */
+export async function openDashboard(
+  address: Address,
+  view: PoolView,
+  token: string | undefined = process.env.WARMPOOL_TOKEN,
+): Promise<Dashboard> {
+  const secret = chosenSecret(token);
+  const page = await loadDocument();
+  const server = await listen(address);
+  const bound = server.address() as AddressInfo;
+
+  const recorder = new Recorder(view);
+  view.observe(recorder);
+  const access = new Access(address.host, bound.address, secret);
+  const feed = new Feed(() => recorder.snapshot());
+  const site: Site = { access, page, feed, metrics: () => metricsText(view.status(), recorder) };
+  server.on('request', (request, response) => respond(site, request, response));
+
+  let samples = 0;
+  const timer = setInterval(() => {
+    recorder.sample();
+    if (++samples % SAMPLES_PER_SNAPSHOT === 0) feed.publish();
+  }, CELL_MS).unref();
+
+  const end = (): void => {
+    if (!server.listening) return;
+    process.off('exit', end);
+    clearInterval(timer);
+    recorder.sample();
+    feed.end();
+    server.close();
+    server.closeAllConnections();
+  };
+  // A program may end without closing its pool.
+  process.on('exit', end);
+
+  const everywhere = bound.address === '0.0.0.0' || bound.address === '::';
+  const origin = hostAndPort({ host: everywhere ? '127.0.0.1' : address.host, port: bound.port });
+  const query = access.secret === undefined ? '' : `?secret=${encodeURIComponent(access.secret)}`;
+  return { url: `http://${origin}/${query}`, close: async () => end() };
+}
+
+async function listen(address: Address): Promise<Server> {
+  const server = createServer().unref();
+  server.maxConnections = MAX_CONNECTIONS;
+  server.on('connection', (socket) => socket.unref());
+  // A connection that cannot be accepted, as when descriptors run out, must not end the run.
+  server.on('error', () => {});
+  try {
+    await once(server.listen(address.port, address.host), 'listening');
+    return server;
+  } catch (error) {
+    const cause =
+      codeOf(error) === 'EADDRINUSE'
+        ? 'the port is in use. Choose another, or port 0 for any free one'
+        : `${messageOf(error)}. Give an address of this machine and a port you may open, such as 127.0.0.1:7701`;
+    throw new UsageError(`The dashboard cannot listen on ${hostAndPort(address)}: ${cause}.`, {
+      cause: error,
+    });
+  }
+}
+
+function hostAndPort({ host, port }: Address): string {
+  return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
+}
