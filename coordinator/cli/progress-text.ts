@@ -17,7 +17,7 @@ export function progressText(counts: TaskCounts, pace: Estimate, workers: number
     { rank: counts.failed > 0 ? 1 : 6, text: `${formatCount(counts.failed)} failed` },
     { rank: 4, text: `${formatCount(counts.running)} running` },
     { rank: 3, text: formatRate(pace.perSecond) },
-    { rank: 2, text: `${pace.leftMs === undefined ? '?' : formatSpan(Math.max(pace.leftMs, 1000))} left` },
+    { rank: 2, text: `${pace.leftMs === undefined ? '?' : formatSpan(pace.leftMs)} left` },
     { rank: 5, text: formatCountOf(workers, 'worker') },
   ];
   const joined = (): string => parts.map((part) => part.text).join(GAP);

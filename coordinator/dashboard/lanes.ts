@@ -35,10 +35,10 @@ export class Lane {
     this.finishedTask = task;
   }
 
-  /** Closes `count` cells, which is more than one when the coordinator was too busy to sample. */
-  advance(count: number, running: readonly Activity[], durations: Durations): void {
+  /** Closes the `count` cells of the last `spanMs`: more than one when the sample comes late. */
+  advance(count: number, spanMs: number, running: readonly Activity[], durations: Durations): void {
     const runningMs = running.reduce((sum, activity) => sum + activity.runningMs, 0);
-    const share = (this.finishedMs + runningMs - this.creditedMs) / (count * CELL_MS);
+    const share = (this.finishedMs + runningMs - this.creditedMs) / spanMs;
     const current = running[0];
     const task = current ? durations.of(current.taskName) : this.finishedTask;
 
@@ -74,6 +74,7 @@ export class Lanes {
   private readonly byPlace = new Map<string, Lane>();
   private byWorker = new WeakMap<WorkerInfo, Lane>();
   private closedCells = 0;
+  private sampledAtMs = 0;
 
   constructor(private readonly durations: Durations) {}
 
@@ -88,7 +89,9 @@ export class Lanes {
 
   sample(agents: readonly AgentStatus[], activity: readonly Activity[], atMs: number): void {
     const count = Math.max(1, Math.round(atMs / CELL_MS) - this.closedCells);
+    const spanMs = Math.max(1, atMs - this.sampledAtMs);
     this.closedCells += count;
+    this.sampledAtMs = atMs;
 
     for (const lane of this.byPlace.values()) lane.state = 'stopped';
     for (const { name, workers } of agents) {
@@ -103,7 +106,9 @@ export class Lanes {
       const place = placeOf(task.workerId);
       if (!running.get(place)?.push(task)) running.set(place, [task]);
     }
-    for (const [place, lane] of this.byPlace) lane.advance(count, running.get(place) ?? [], this.durations);
+    for (const [place, lane] of this.byPlace) {
+      lane.advance(count, spanMs, running.get(place) ?? [], this.durations);
+    }
     this.forgetDeparted();
   }
 

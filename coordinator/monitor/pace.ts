@@ -6,7 +6,7 @@ const WINDOW_TASKS = 20;
 
 export interface Estimate {
   readonly perSecond: number;
-  /** For the tasks submitted so far. Unknown until one has finished lately, and when none is left. */
+  /** For the tasks submitted so far; at least a second. Unknown if none has finished lately, or is left. */
   readonly leftMs: number | undefined;
 }
 
@@ -38,6 +38,7 @@ export class Pace {
 
     const first = this.marks[0];
     const perMs = first && nowMs > first.atMs ? (finished - first.finished) / (nowMs - first.atMs) : 0;
-    return { perSecond: perMs * 1000, leftMs: perMs > 0 && left > 0 ? left / perMs : undefined };
+    const leftMs = perMs > 0 && left > 0 ? Math.max(1000, left / perMs) : undefined;
+    return { perSecond: perMs * 1000, leftMs };
   }
 }

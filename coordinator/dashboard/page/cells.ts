@@ -1,7 +1,7 @@
 import { BUSY_LEVELS, Cell, COLOURS, LANE_CELLS, type LaneSummary } from '../snapshot.js';
 
-/** Pixel rows a lane. A failure takes the top one, so that the task still shows beneath it. */
-const ROWS = 3;
+/** Pixel rows of a lane that is drawn alone. A failure takes the top one, so the task shows beneath it. */
+const TALL_ROWS = 3;
 
 /** The pixel for each cell value, from the style sheet's `#rrggbb` colours of the current theme. */
 export function cellPalette(): Uint32Array {
@@ -29,15 +29,16 @@ export function paintCells(
   count: number,
   palette: Uint32Array,
 ): void {
-  const image = new ImageData(count, lanes.length * ROWS);
+  const rows = lanes.length === 1 ? TALL_ROWS : 1;
+  const image = new ImageData(count, lanes.length * rows);
   const pixels = new Uint32Array(image.data.buffer);
   for (const [index, lane] of lanes.entries()) {
     const cells = atob(lane.cells);
     for (let column = 0; column < count; column++) {
       const cell = cells.charCodeAt(LANE_CELLS - count + column);
-      for (let row = 0; row < ROWS; row++) {
+      for (let row = 0; row < rows; row++) {
         const shown = row === 0 && cell >= Cell.failedFlag ? Cell.failedFlag : cell % Cell.failedFlag;
-        pixels[(index * ROWS + row) * count + column] = palette[shown] as number;
+        pixels[(index * rows + row) * count + column] = palette[shown] as number;
       }
     }
   }

@@ -1,4 +1,4 @@
-import { formatCountOf, formatDuration, formatSpan } from '../../monitor/figures.js';
+import { formatDuration, formatSpan } from '../../monitor/figures.js';
 import { CELL_MS, COLOURS, LANE_CELLS, type LaneSummary, type Snapshot } from '../snapshot.js';
 import { cellPalette, paintCells } from './cells.js';
 import { byId, cut, element, fill, nothing, swatch } from './dom.js';
@@ -67,7 +67,7 @@ export function drawTimeline(snapshot: Snapshot): void {
     if (labelled) strip.draw(block, nameOf(first), doing(first), cells, palette);
     else strip.draw(block, first.agent, busyCount(block), cells, palette);
   }
-  fill(byId('window'), `the last ${formatSpan(cells * CELL_MS)}; paler is less busy`);
+  fill(byId('window'), `the last ${formatSpan(cells * CELL_MS)}; fainter is less busy`);
   drawLegend(snapshot);
 }
 
@@ -93,7 +93,7 @@ function doing({ state, task }: LaneSummary): string {
 function busyCount(lanes: readonly LaneSummary[]): string {
   const present = lanes.filter((lane) => lane.state !== 'stopped');
   if (present.length === 0) return 'gone';
-  return `${present.filter((lane) => lane.task).length} of ${formatCountOf(present.length, 'worker')} busy`;
+  return `${present.filter((lane) => lane.task).length} of ${present.length} busy`;
 }
 
 function drawLegend({ durations }: Snapshot): void {
