@@ -1,0 +1,154 @@
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, extname, join, resolve } from 'node:path';
+import type { BuildFailure, BuildOptions, Loader, Message, Metafile, Plugin } from 'esbuild';
+import { BUNDLE, type Member } from '../../shared/code/archive.js';
+import { PLACES_KEY } from '../../shared/code/import-bundle.js';
+import { buildError } from './build-error.js';
+import { mark, PLACE_DEFINES, PLACES, settle } from './keep-place.js';
+import { packagesPlugin } from './packages.js';
+import { STAND_IN, standInPlugin } from './stand-in.js';
+import { placeName, type Target } from './target.js';
+
+export interface Bundle {
+  readonly code: string;
+  /** The code and its source map. */
+  readonly members: readonly Member[];
+  /** The text of every file that went in, by real path. */
+  readonly sources: ReadonlyMap<string, string>;
+  /** The `.node` files that it imports by path. */
+  readonly addOns: ReadonlySet<string>;
+  /** Its paths are relative to the module's folder. */
+  readonly metafile: Metafile;
+  readonly warnings: readonly Message[];
+}
+
+interface Attempt {
+  readonly mayAwait: boolean;
+  readonly marked: boolean;
+}
+
+/** The output that is built only to learn the module's export names. */
+export const NAMES_OUTPUT = 'names.mjs';
+
+const LOADERS: Readonly<Record<string, Loader>> = {
+  '.ts': 'ts',
+  '.mts': 'ts',
+  '.cts': 'ts',
+  '.tsx': 'tsx',
+  '.jsx': 'jsx',
+  '.js': 'js',
+  '.mjs': 'js',
+  '.cjs': 'js',
+  '': 'js',
+};
+
+/** Builds one ES module whose default export holds the target's exports. It writes nothing. */
+export async function bundle(target: Target): Promise<Bundle> {
+  let outcome = await attempt(target, { mayAwait: true, marked: true });
+  if (!Array.isArray(outcome)) return outcome;
+  // CommonJS cannot wait for a stand-in.
+  const mayAwait = !outcome.some((problem) => problem.text.includes('top-level await'));
+  if (!mayAwait) outcome = await attempt(target, { mayAwait, marked: true });
+  if (!Array.isArray(outcome)) return outcome;
+  // Messages should quote the source as it was written.
+  const plain = await attempt(target, { mayAwait, marked: false });
+  throw buildError(target, Array.isArray(plain) ? plain : outcome);
+}
+
+async function attempt(target: Target, { mayAwait, marked }: Attempt): Promise<Bundle | Message[]> {
+  // `import` would first scan esbuild's text for its export names.
+  const esbuild = createRequire(import.meta.url)('esbuild') as typeof import('esbuild');
+  const sources = new Map<string, string>();
+  const addOns = new Set<string>();
+  const plugins = [
+    standInPlugin(mayAwait),
+    packagesPlugin(target, addOns),
+    sourcesPlugin(target, sources, marked),
+  ];
+  try {
+    const { outputFiles, metafile, warnings } = await esbuild.build({
+      ...optionsFor(target),
+      plugins,
+      write: false,
+      metafile: true,
+    });
+    const folder = dirname(target.file);
+    const output = (name: string): string =>
+      outputFiles.find(({ path }) => path === join(folder, name))?.text ?? '';
+    const code = `${settle(output('stdin.mjs'))}//# sourceMappingURL=${BUNDLE}.map\n`;
+    const members: Member[] = [
+      { path: BUNDLE, kind: 'file', bytes: Buffer.from(code) },
+      {
+        path: `${BUNDLE}.map`,
+        kind: 'file',
+        bytes: Buffer.from(withAbsoluteSources(output('stdin.mjs.map'), folder)),
+      },
+    ];
+    return { code, members, sources, addOns, metafile, warnings };
+  } catch (error) {
+    const { errors } = error as Partial<BuildFailure>;
+    if (!errors) throw error;
+    return errors;
+  }
+}
+
+function optionsFor(target: Target): BuildOptions {
+  const folder = dirname(target.file);
+  const places = `globalThis[Symbol.for(${JSON.stringify(PLACES_KEY)} + import.meta.url)]`;
+  return {
+    // Going through a namespace keeps the names that `export *` takes from CommonJS and from packages.
+    stdin: {
+      contents: `import * as all from ${JSON.stringify(target.file)}; export default all;`,
+      resolveDir: folder,
+    },
+    entryPoints: target.use === 'local' ? [{ in: target.file, out: NAMES_OUTPUT.replace('.mjs', '') }] : [],
+    absWorkingDir: folder,
+    outdir: folder,
+    outExtension: { '.js': '.mjs' },
+    allowOverwrite: true,
+    bundle: true,
+    format: 'esm',
+    platform: 'node',
+    target: 'node20.19',
+    // Node's own conditions, without the `module` that bundlers add.
+    conditions: ['node-addons', 'module-sync'],
+    loader: { '': 'js' },
+    keepNames: true,
+    ignoreAnnotations: true,
+    charset: 'utf8',
+    sourcemap: 'external',
+    sourcesContent: false,
+    legalComments: 'none',
+    define: PLACE_DEFINES,
+    banner: {
+      js: `const ${PLACES} = ${places}, { require } = ${PLACES}(${JSON.stringify(placeName(target, target.file))});`,
+    },
+    logLevel: 'silent',
+  };
+}
+
+function sourcesPlugin(target: Target, sources: Map<string, string>, marked: boolean): Plugin {
+  return {
+    name: 'sources',
+    setup(build): void {
+      build.onLoad({ filter: /./, namespace: 'file' }, ({ path, with: attributes }) => {
+        const source = readFileSync(path, 'utf8');
+        sources.set(path, source);
+        const loader = attributes.type === undefined ? LOADERS[extname(path)] : undefined;
+        const contents =
+          marked && loader ? mark(source, placeName(target, path), target.use === 'shipped') : undefined;
+        return contents === undefined ? undefined : { contents, loader };
+      });
+    },
+  };
+}
+
+/** Stacks then show the paths that the user's editor knows, wherever the bundle runs. */
+function withAbsoluteSources(text: string, folder: string): string {
+  const map = JSON.parse(text) as { sources: string[] };
+  map.sources = map.sources.map((source) =>
+    source.startsWith(`${STAND_IN}:`) ? '<warmpool>' : resolve(folder, source),
+  );
+  return JSON.stringify(map);
+}
