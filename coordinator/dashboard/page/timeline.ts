@@ -7,6 +7,8 @@ import { byId, cut, element, fill, nothing, swatch } from './dom.js';
 const MAX_LABELLED = 32;
 /** Above this many, the blocks stand side by side. */
 const MAX_IN_ONE_COLUMN = 96;
+/** A larger agent takes several blocks. */
+const MAX_IN_BLOCK = 64;
 const MIN_CELLS = 30;
 
 /** A label, some lanes and a note. Kept from one snapshot to the next, since canvases are costly to make. */
@@ -65,7 +67,14 @@ export function drawTimeline(snapshot: Snapshot): void {
     const strip = (strips[index] ??= new Strip());
     if (!strip.root.isConnected) box.append(strip.root);
     if (labelled) strip.draw(block, nameOf(first), doing(first), cells, palette);
-    else strip.draw(block, first.agent, busyCount(block), cells, palette);
+    else
+      strip.draw(
+        block,
+        `${nameOf(first)}${block.length > 1 ? `–${block.at(-1)?.slot}` : ''}`,
+        busyCount(block),
+        cells,
+        palette,
+      );
   }
   fill(byId('window'), `the last ${formatSpan(cells * CELL_MS)}; fainter is less busy`);
   drawLegend(snapshot);
@@ -75,7 +84,7 @@ function byAgent(lanes: readonly LaneSummary[]): LaneSummary[][] {
   const blocks: LaneSummary[][] = [];
   for (const lane of lanes) {
     const block = blocks.at(-1);
-    if (block?.[0]?.membership === lane.membership) block.push(lane);
+    if (block?.[0]?.membership === lane.membership && block.length < MAX_IN_BLOCK) block.push(lane);
     else blocks.push([lane]);
   }
   return blocks;
