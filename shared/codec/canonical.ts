@@ -6,7 +6,7 @@
  * referred to many times is rendered once, and gives the same text as its copies would.
  *
  * Objects from which a cycle can be reached have no such text. They are numbered breadth first and listed in
- * that order, so among them alone, sharing does show.
+ * that order, so among them alone sharing does show, as does the order of members that look alike.
  */
 import type { Hash } from 'node:crypto';
 import { textOf } from './encoder.js';
@@ -176,8 +176,12 @@ function graphText(root: object): string {
     if (!numbers.has(object)) numbers.set(object, numbers.size);
     return `["at",${numbers.get(object)}]`;
   };
+  // The members of a Map or Set have no number yet, so they sort by the parts of them that have a text.
+  const outlines = new Map<object, string>();
+  for (const [object, { shape, text }] of vertices) outlines.set(object, text ?? render(shape, known));
+  const outlined: Resolve = (object) => outlines.get(object) as string;
   const hash = sha256();
-  for (const object of numbers.keys()) hash.update(render(vertexOf(object).shape, numbered, known));
+  for (const object of numbers.keys()) hash.update(render(vertexOf(object).shape, numbered, outlined));
   return `["cyclic","${hash.digest('base64')}"]`;
 }
 

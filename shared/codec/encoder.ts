@@ -194,7 +194,7 @@ function packedWidth(array: unknown[]): 0 | 4 | 8 {
     for (let index = 0; index < array.length; index++) {
       const element = array[index];
       if (typeof element !== 'number') return 0;
-      if (!Object.is(element | 0, element)) width = 8;
+      if ((element | 0) !== element || (element === 0 && 1 / element < 0)) width = 8;
     }
   } catch {
     return 0;

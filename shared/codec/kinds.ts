@@ -35,7 +35,8 @@ export function kindOf(object: object): Kind | Unsendable {
 
 /** Names the class that a prototype belongs to. */
 export function instanceOf(prototype: object): Unsendable {
-  const name = String(prototype.constructor?.name || Reflect.get(prototype, Symbol.toStringTag) || 'object');
+  const named = Object.hasOwn(prototype, 'constructor') && prototype.constructor?.name;
+  const name = String(named || Reflect.get(prototype, Symbol.toStringTag) || 'object');
   return { what: `${/^[aeio]/i.test(name) ? 'an' : 'a'} ${name}` };
 }
 
@@ -98,12 +99,11 @@ export function bytesOf(object: object): Uint8Array {
 
 /** Whether an array has every index and no other property. */
 export function isDense(array: unknown[]): boolean {
-  for (let index = 0; index < array.length; index++) {
-    if (!(index in array)) return false;
-  }
   try {
     // Far cheaper than Object.keys, which makes a string of each index.
-    return Object.values(array).length === array.length;
+    if (Object.values(array).length !== array.length) return false;
+    // The count also matches when there are as many named properties as holes.
+    return !array.includes(undefined) || array.findIndex((_, index) => !(index in array)) < 0;
   } catch {
     return false;
   }

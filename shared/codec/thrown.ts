@@ -3,7 +3,7 @@ import { summarize } from './encoding-error.js';
 import { instanceOf, kindOf } from './kinds.js';
 
 /** An error may refer to a whole application. Past this many objects, only its outline is worth sending. */
-const MAX_OBJECTS = 100_000;
+const MAX_OBJECTS = 20_000;
 const OUTLINE_TEXT_LENGTH = 64 * 1024;
 
 /** Writes a short description in place of each part that cannot be sent. */
