@@ -1,0 +1,131 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { ClassicLevel } from 'classic-level';
+import { expect, test } from 'vitest';
+import { Journal } from '../../../coordinator/journal/journal.js';
+import { canonical, decode, encode } from '../../../shared/codec/index.js';
+import { open, scratch } from './scratch.js';
+
+const worker = { id: 'é.0.1', agent: 'a', host: 'h', pid: 7, slot: 0, labels: { gpu: 'yes' } };
+
+test('the next open finds results, marks, workers and the roster', async () => {
+  const path = join(scratch(), 'new', 'journal');
+  const first = await open(path);
+  expect([first.changed, first.roster, first.find('text')]).toEqual([false, [], undefined]);
+  for (const key of ['text', 'running', 'failed']) first.markStarted(key);
+  first.putResult('text', '"é"', worker, 1.5);
+  first.putResult('binary', encode(5n, 'result'), worker, 2);
+  first.clearStarted('failed');
+  for (const id of ['stays', 'leaves', '😀']) first.enrol(id);
+  first.dismiss('leaves');
+  await first.close();
+
+  const second = await open(path);
+  expect([second.runId, second.changed, second.roster]).toEqual([first.runId, false, ['stays', '😀']]);
+  expect(second.find('text')).toEqual({ payload: Buffer.from('"é"'), workerId: worker.id, durationMs: 1.5 });
+  expect(decode(second.find('binary').payload)).toBe(5n);
+  expect([second.find('running'), second.find('failed')]).toEqual(['started', undefined]);
+  expect([second.worker(worker.id), second.worker('unknown')]).toEqual([worker, undefined]);
+  expect((await open(scratch())).runId).not.toBe(first.runId);
+});
+
+test('a new fingerprint is reported once', async () => {
+  const path = scratch();
+  const changes = [];
+  for (const fingerprint of ['a', 'b', 'b', 'a']) {
+    const journal = await open(path, fingerprint);
+    changes.push(journal.changed);
+    await journal.close();
+  }
+  expect(changes).toEqual([false, true, false, true]);
+});
+
+test('every task gets a key of its own, whatever the order and the form of its identity', async () => {
+  const tasks = [
+    ['a', '1'],
+    ['a', '1'],
+    ['a', '1'],
+    ['a', '12'],
+    ['a1', '2'],
+    ['b', '"é"'],
+  ];
+  const [first, second] = [await open(scratch()), await open(scratch())];
+  const keys = tasks.map(([name, identity]) => first.keyOf(name, identity));
+  expect(new Set(keys).size).toBe(tasks.length);
+  expect(keys.join('')).toMatch(/^[\w.-]+$/);
+  expect(new Set(tasks.toReversed().map(([name, text]) => second.keyOf(name, Buffer.from(text))))).toEqual(
+    new Set(keys),
+  );
+});
+
+test('callbacks wait for earlier writes, and keep their order', async () => {
+  const journal = await open(scratch());
+  const calls = [];
+  const note = (name) => journal.afterSync(() => calls.push(name));
+  note('idle');
+  journal.putResult('a', '1'.repeat(1000), worker, 1);
+  note('first');
+  await Promise.resolve();
+  note('while writing');
+  journal.markStarted('b');
+  journal.afterSync(() => {
+    note('nested');
+    journal.markStarted('c');
+    note('follow-up');
+  });
+  note('second');
+  expect(calls).toEqual(['idle']);
+  expect(journal.backlogBytes).toBeGreaterThan(1000);
+  await journal.close();
+  expect(calls).toEqual(['idle', 'first', 'while writing', 'second', 'nested', 'follow-up']);
+  expect(journal.backlogBytes).toBe(0);
+
+  journal.markStarted('too late');
+  note('never stored');
+  expect(calls).not.toContain('never stored');
+});
+
+test('a damaged record is a failure, reported once', async () => {
+  const path = scratch();
+  await (await open(path)).close();
+  const records = new ClassicLevel(join(path, 'records'));
+  await records.put('t:bad', 'garbage');
+  await records.close();
+  const failures = [];
+  const journal = await Journal.open(path, 'code', (error) => failures.push(error.message));
+  expect([journal.find('bad'), journal.find('bad')]).toEqual([undefined, undefined]);
+  await journal.close();
+  expect(failures).toEqual([expect.stringContaining(`Cannot read the journal ${path}: a record is damaged`)]);
+});
+
+// Never regenerate these bytes: they stand for the journals that users already have.
+const FORMAT_1 = {
+  version: 'd2FybXBvb2wgam91cm5hbCAxCg==',
+  'records/000003.log': [
+    'AnUF80oAAQEAAAAAAAAAAgAAAAEDcnVuJDY4YmQwNGE1LTFhMjktNGIwOS04MjJjLTQxNTY3MmIzM2EzZAELZmluZ2VycHJpbnQGcGlubmVk',
+    'EhnYDPwAAQMAAAAAAAAABQAAAAENd29ya2VyOsOpLjAuMU57ImlkIjoiw6kuMC4xIiwiYWdlbnQiOiJhIiwiaG9zdCI6ImgiLCJwaWQiOjcs',
+    'InNsb3QiOjAsImxhYmVscyI6eyJncHUiOiJ5ZXMifX0BGHQ6dTlIc2oxaTdSRFNRZG84Wk53UFhSVhQBBgDDqS4wLjEAAAAAAAD4PzAuNQEa',
+    'dDp1OUhzajFpN1JEU1FkbzhaTndQWFJWLjEYAQYAw6kuMC4xAAAAAAAAAEAAFgEGAjEAARp0OnU5SHNqMWk3UkRTUWRvOFpOd1BYUlYuMgEA',
+    'AQ1hZ2VudDphZ2VudC0xAA==',
+  ],
+  'records/CURRENT': 'TUFOSUZFU1QtMDAwMDAyCg==',
+  'records/MANIFEST-000002': 'Vvm4+BwAAQEabGV2ZWxkYi5CeXRld2lzZUNvbXBhcmF0b3KknIu+CAABAgMJAAMEBAA=',
+};
+
+test('a journal of format 1 is read', async () => {
+  const path = scratch();
+  mkdirSync(join(path, 'records'));
+  for (const [name, base64] of Object.entries(FORMAT_1))
+    writeFileSync(join(path, name), [base64].flat().join(''), 'base64');
+  const journal = await open(path, 'pinned');
+  const next = () => journal.find(journal.keyOf('score', canonical(['one', { n: 1 }])));
+  expect([journal.runId, journal.changed, journal.roster]).toEqual([
+    '68bd04a5-1a29-4b09-822c-415672b33a3d',
+    false,
+    ['agent-1'],
+  ]);
+  expect(next()).toEqual({ payload: Buffer.from('0.5'), workerId: worker.id, durationMs: 1.5 });
+  expect(decode(next().payload)).toEqual(new Map([[1n, undefined]]));
+  expect([next(), next()]).toEqual(['started', undefined]);
+  expect(journal.worker(worker.id)).toEqual(worker);
+});
