@@ -1,6 +1,7 @@
 import { dirname, join } from 'node:path';
 import { importBundle, SHIPPED_FILES } from '../../shared/code/import-bundle.js';
-import { codeOf } from '../../shared/usage-error.js';
+import { adviceForUnshipped } from '../../shared/code/place.js';
+import { messageOf } from '../../shared/usage-error.js';
 import * as worker from './index.js';
 
 /** The exports of a built task module, ESM or CommonJS. `dir` is where packages that were not shipped are found. */
@@ -13,16 +14,11 @@ export async function loadModule(entry: string, dir: string): Promise<Record<str
     if (typeof exported.default !== 'function') delete exported.default;
     return exported;
   } catch (error) {
-    if (
-      error instanceof Error &&
-      codeOf(error) === 'ENOENT' &&
-      error.message.includes(join(dirname(entry), SHIPPED_FILES))
-    ) {
-      throw new Error(
-        `${error.message}. That file was not shipped: list it in the pool's \`files\` option.`,
-        { cause: error },
-      );
-    }
-    throw error;
+    const { code, path } = (error ?? {}) as NodeJS.ErrnoException;
+    const shipped = join(dirname(entry), SHIPPED_FILES);
+    if (code !== 'ENOENT' || !path?.startsWith(shipped)) throw error;
+    throw new Error(`${messageOf(error)}. ${adviceForUnshipped(path.slice(shipped.length))}`, {
+      cause: error,
+    });
   }
 }

@@ -5,9 +5,11 @@ import { UsageError } from '../../shared/usage-error.js';
 import { installedPackage } from './package-facts.js';
 import type { Target } from './target.js';
 
+export type Problem = Pick<Message, 'text' | 'location'>;
+
 const MAX_PROBLEMS = 5;
 
-export function buildError(target: Target, problems: readonly Message[]): UsageError {
+export function buildError(target: Target, problems: readonly Problem[]): UsageError {
   const lines = problems
     .slice(0, MAX_PROBLEMS)
     .map((problem) => `${describe(target, problem)}\n  ${adviceFor(target, problem)}`);
@@ -18,14 +20,14 @@ export function buildError(target: Target, problems: readonly Message[]): UsageE
 }
 
 /** One of esbuild's messages, with the file, line and column that it is about. */
-export function describe(target: Target, { location, text }: Message): string {
+export function describe(target: Target, { location, text }: Problem): string {
   if (!location) return text;
   const excerpt = location.lineText.length <= 200 ? location.lineText.trim() : '';
   const where = `${resolve(dirname(target.file), location.file)}:${location.line}:${location.column + 1}`;
   return `${where}: ${text}${excerpt && `\n    ${excerpt}`}`;
 }
 
-function adviceFor(target: Target, { location, text }: Message): string {
+function adviceFor(target: Target, { location, text }: Problem): string {
   const owner = location && installedPackage(resolve(dirname(target.file), location.file));
   if (owner && target.use === 'shipped' && owner.folder !== installedPackage(target.file)?.folder) {
     return `The package '${owner.name}' cannot be shipped. Add it to the pool's \`external\` option, and install it in each agent's --dir.`;
@@ -41,5 +43,7 @@ function adviceFor(target: Target, { location, text }: Message): string {
     const orFiles = target.use === 'program' ? '' : ", and list it in the pool's `files` option";
     return `Only JavaScript, TypeScript and JSON can be imported. Read this file with node:fs${orFiles}.`;
   }
+  if (text.includes('top-level await'))
+    return 'Load that module with `await import()`, or move the wait into a function.';
   return 'Correct the source there, and run again.';
 }

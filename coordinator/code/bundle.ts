@@ -4,11 +4,13 @@ import { dirname, extname, join, resolve } from 'node:path';
 import type { BuildFailure, BuildOptions, Loader, Message, Metafile, Plugin } from 'esbuild';
 import { BUNDLE, type Member } from '../../shared/code/archive.js';
 import { PLACES_KEY } from '../../shared/code/import-bundle.js';
-import { buildError } from './build-error.js';
+import { buildError, type Problem } from './build-error.js';
 import { mark, PLACE_DEFINES, PLACES, settle } from './keep-place.js';
+import { dropNeedlessNameCalls } from './name-calls.js';
 import { packagesPlugin } from './packages.js';
 import { STAND_IN, standInPlugin } from './stand-in.js';
 import { placeName, type Target } from './target.js';
+import { unawaitedImports } from './unawaited.js';
 
 export interface Bundle {
   readonly code: string;
@@ -56,7 +58,7 @@ export async function bundle(target: Target): Promise<Bundle> {
   throw buildError(target, Array.isArray(plain) ? plain : outcome);
 }
 
-async function attempt(target: Target, { mayAwait, marked }: Attempt): Promise<Bundle | Message[]> {
+async function attempt(target: Target, { mayAwait, marked }: Attempt): Promise<Bundle | Problem[]> {
   // `import` would first scan esbuild's text for its export names.
   const esbuild = createRequire(import.meta.url)('esbuild') as typeof import('esbuild');
   const sources = new Map<string, string>();
@@ -76,7 +78,12 @@ async function attempt(target: Target, { mayAwait, marked }: Attempt): Promise<B
     const folder = dirname(target.file);
     const output = (name: string): string =>
       outputFiles.find(({ path }) => path === join(folder, name))?.text ?? '';
-    const code = `${settle(output('stdin.mjs'))}//# sourceMappingURL=${BUNDLE}.map\n`;
+    const code = `${dropNeedlessNameCalls(settle(output('stdin.mjs')))}//# sourceMappingURL=${BUNDLE}.map\n`;
+    const unawaited = unawaitedImports(code, metafile).map(({ importer, path }) => ({
+      text: `${resolve(folder, importer)} is CommonJS, so it cannot wait for the top-level await in ${path} or its imports`,
+      location: null,
+    }));
+    if (unawaited.length > 0) return unawaited;
     const members: Member[] = [
       { path: BUNDLE, kind: 'file', bytes: Buffer.from(code) },
       {

@@ -47,7 +47,7 @@ export async function buildLocal(
     entry: held.entry,
     hash: hashOf(sources.sort().join('\0')),
     taskNames: taskNames(target.file, built),
-    dispose: () => held.release(),
+    dispose: held.release,
   };
 }
 

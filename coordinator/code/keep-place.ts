@@ -8,7 +8,9 @@ const HERE = '__wpHere';
 const IMPORT = '$mp0rt';
 const REQUIRE = '$equ1re';
 const FROM = '$wpFrom';
-const MODULE = '$wpMod';
+const MODULE = 'require.$wpModule';
+/** Falls back to `module` where `require` is a local name. */
+const TAGGED_MODULE = `(${MODULE} ?? module)`;
 
 /** `define` cannot hold a call, so `.$` stands for `()`. */
 export const PLACE_DEFINES: Readonly<Record<string, string>> = {
@@ -24,13 +26,14 @@ export const PLACE_DEFINES: Readonly<Record<string, string>> = {
 
 const USES_PLACE = /import\s*\.\s*meta|__dirname|__filename|require\s*\??\.\s*(?:resolve|main)/;
 const CALL = /(?<![\w$#]|[^.]\.)(import|require)(\s*\()(?=\s*[^\s)])/g;
-const COMMENTS = String.raw`(?:\s|/\*[^]*?\*/|//.*\n)*`;
-const LITERAL = new RegExp(
-  String.raw`${COMMENTS}(?:'[^'\n]*'|"[^"\n]*"|\x60[^\x60$]*\x60)${COMMENTS}[,)]`,
-  'y',
-);
+const COMMENTS = String.raw`(?:\s|/\*(?:(?!\*/)[^])*\*/|//.*\n)*`;
+const STRING = String.raw`${COMMENTS}(?:'[^'\n]*'|"[^"\n]*"|\x60[^\x60$]*\x60)${COMMENTS}`;
+/** What esbuild follows by itself: a string, or a choice between two. */
+const LITERAL = new RegExp(String.raw`(?:[^()?\n]+\?${STRING}:)?${STRING}[,)]`, 'y');
 /** Such as `./plugins/${name}.js`, for which esbuild bundles every file that could match. */
 const FOLDER_PATTERN = /\s*['"`](?:\.\.?\/)+[^'"`$/.][^'"`$/]*\//y;
+const MAIN_TEST =
+  /(?<=require\.main ?[!=]==? ?)module(?![\w$.])|(?<![\w$.])module(?= ?[!=]==? ?require\.main)|(?<=!)module(?=\.parent(?![\w$.]))/g;
 const OWN_REQUIRE = String.raw`(?= = (?:\w+\.)?createRequire\(import\.meta\.url\))`;
 
 /** The source with tags, or undefined if it does not depend on its place. No line moves. */
@@ -42,10 +45,7 @@ export function mark(source: string, file: string, bundlePatterns: boolean): str
       // An added argument is valid in a declaration too, and leaves a local `require` bound to its owner.
       return callee === 'import' ? IMPORT + opening : `${call}${FROM}, `;
     })
-    .replace(
-      /(?<=require\.main ?[!=]==? ?)module(?![\w$.])|(?<![\w$.])module(?= ?[!=]==? ?require\.main)/g,
-      () => MODULE,
-    )
+    .replace(MAIN_TEST, () => TAGGED_MODULE)
     // With its declaration out of the way, esbuild follows what an ES module requires.
     .replace(new RegExp(`(?<=^const )require${OWN_REQUIRE}`, 'm'), () => REQUIRE);
   if (marked === source && !USES_PLACE.test(source)) return undefined;
@@ -54,13 +54,13 @@ export function mark(source: string, file: string, bundlePatterns: boolean): str
 
 /** Finishes the bundle's text. No line moves. */
 export function settle(bundle: string): string {
-  if (!bundle.includes(HERE) && !/\$(?:mp0rt|wpFrom)/.test(bundle)) return bundle;
+  if (!/__wpHere|\$(?:mp0rt|equ1re|wp)/.test(bundle)) return bundle;
   return bundle
     .replace(/\b__require\((\s*)(__wpHere\d*)\.\$,/g, '$2().require($1')
     .replace(/(?:__wpHere\d*\.\$|\$wpFrom\d*),[ ]?/g, '')
     .replace(/(__wpHere\d*)\.\$/g, '$1()')
     .replaceAll(IMPORT, 'import')
-    .replaceAll(MODULE, 'module')
+    .replaceAll(TAGGED_MODULE, 'module')
     .replace(new RegExp(`\\${REQUIRE}${OWN_REQUIRE}`, 'g'), 'require');
 }
 

@@ -29,9 +29,7 @@ export function packagesPlugin(target: Target, addOns: Set<string>): Plugin {
       return undefined;
     const from = placeName(target, importer);
     const imported = kind !== 'require-call';
-    const isOwn = OWN_ENTRIES.has(id);
-    const own = (): OnResolveResult => standIn(from, id, imported && id === 'warmpool');
-    if (isOwn && target.use !== 'program') return own();
+    if (OWN_ENTRIES.has(id)) return standIn(from, id, imported && id === 'warmpool');
 
     const { path: file } = await build.resolve(id, {
       kind,
@@ -41,7 +39,6 @@ export function packagesPlugin(target: Target, addOns: Set<string>): Plugin {
     });
     const listed = target.external.some((name) => id === name || id.startsWith(`${name}/`));
     if (file === '') {
-      if (isOwn) return own();
       if (listed) return standIn(AGENT_DIR, id, imported);
       // Packages ask for optional peers that they never load. Anything else is for esbuild to report.
       const optional = kind !== 'import-statement' && isBare(id) && installedPackage(importer) !== undefined;
@@ -54,7 +51,6 @@ export function packagesPlugin(target: Target, addOns: Set<string>): Plugin {
     const folder = installed ?? linkedPackage(id, file);
     const inPlace = target.use !== 'shipped';
     const leftOut =
-      isOwn ||
       listed ||
       file.endsWith('.node') ||
       (inPlace && installed !== undefined) ||

@@ -12,7 +12,7 @@ export async function runProgram(path: string): Promise<void> {
   const file = locate(path, 'program');
   const held = cacheBundle(await bundle({ use: 'program', file, external: [] }));
   // Its source map may be needed for as long as the process lives.
-  process.once('exit', () => held.release());
+  process.once('exit', held.release);
   await importBundle(held.entry, {
     dir: dirname(file),
     provided: new Map(),

@@ -1,39 +1,40 @@
-// A lease is an empty file, named HASH.MACHINE.PID.NONCE, that keeps a cache entry from being evicted.
+// A lease is an empty file, named ENTRY.MACHINE.PID.NONCE, that keeps a cache entry from being evicted.
+import { randomBytes } from 'node:crypto';
 import { mkdirSync, readdirSync, readlinkSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { codeOf } from '../usage-error.js';
 import { hashOf } from './archive.js';
 
-export const LEASES = 'leases';
+const LEASES = 'leases';
 /** A home folder may be shared with machines whose processes cannot be seen from here. */
 const FOREIGN_LEASE_MS = 7 * 24 * 3600 * 1000;
 
-export interface Lease {
-  /** Unique, and begins with the hash. */
-  readonly name: string;
-  release(): void;
+export function nonce(): string {
+  return randomBytes(6).toString('hex');
 }
 
-export function takeLease(root: string, hash: string): Lease {
-  const name = [hash, machine(), process.pid, Math.random().toString(36).slice(2)].join('.');
-  const path = join(root, LEASES, name);
+/** Gives the function that ends the lease. */
+export function takeLease(root: string, name: string): () => void {
+  const path = join(root, LEASES, [name, machine(), process.pid, nonce()].join('.'));
   mkdirSync(join(root, LEASES), { recursive: true, mode: 0o700 });
+  // Reading them clears away those of processes that were killed.
+  leasedNames(root);
   writeFileSync(path, '');
-  return { name, release: () => discard(path) };
+  return () => discard(path);
 }
 
-/** The hashes that live processes hold. Leases of dead ones are removed on the way. */
-export function leasedHashes(root: string): Set<string> {
-  const hashes = new Set<string>();
+/** The entries that live processes hold. Leases of dead ones are removed on the way. */
+export function leasedNames(root: string): Set<string> {
+  const names = new Set<string>();
   const here = machine();
-  for (const name of readdirSync(join(root, LEASES))) {
-    const [hash = '', where, pid] = name.split('.');
-    const path = join(root, LEASES, name);
-    if (where === here ? isRunning(Number(pid)) : isRecent(path)) hashes.add(hash);
+  for (const lease of readdirSync(join(root, LEASES))) {
+    const [name = '', where, pid] = lease.split('.');
+    const path = join(root, LEASES, lease);
+    if (where === here ? isRunning(Number(pid)) : isRecent(path)) names.add(name);
     else discard(path);
   }
-  return hashes;
+  return names;
 }
 
 /** Removes what can be removed: housekeeping never fails a run. */

@@ -27,8 +27,9 @@ export class Place {
   readonly dirname: string;
   readonly meta: object;
   readonly require: NodeJS.Require;
-  /** Stands for `module` where that is compared with `require.main`. */
+  /** Stands for `module` in `require.main === module` and `!module.parent`. */
   readonly module: object;
+  readonly #file: string;
   readonly #host: Host;
   readonly #shipped: boolean;
   readonly #files: Origin;
@@ -37,6 +38,7 @@ export class Place {
 
   /** `file` is absolute when the code runs in place, and relative to the bundle when it was shipped. */
   constructor(file: string, bundle: string, host: Host) {
+    this.#file = file;
     this.#host = host;
     this.#shipped = !isAbsolute(file);
     this.filename = resolve(dirname(bundle), file);
@@ -53,7 +55,7 @@ export class Place {
       main,
       resolve: (id: string) => this.#find(id, (origin, target) => origin.resolve(asUrl(id, target))),
     };
-    this.module = (main && host.main) || {};
+    this.module = (main && host.main) || { parent: {} };
     const load = (id: string): unknown =>
       host.provided.get(id) ?? this.#find(id, (origin, target) => origin.require(target));
     const find = (id: string, options?: { paths?: string[] }): string =>
@@ -68,7 +70,8 @@ export class Place {
     const id = String(specifier);
     try {
       return (
-        this.#host.provided.get(id) ?? (await this.#originOf(id).import(asUrl(id, targetOf(id)), options))
+        this.#host.provided.get(id) ??
+        (await this.#originOf(id).import(asUrl(id, this.#targetOf(id)), options))
       );
     } catch (error) {
       throw this.#explain(id, error);
@@ -88,13 +91,24 @@ export class Place {
     );
   }
 
+  /** A program gets its project's copy of warmpool if there is one. A task module gets its agent's. */
+  #targetOf(id: string): string {
+    const own = OWN_ENTRIES.get(id);
+    if (own === undefined) return id;
+    try {
+      return this.#host.main ? this.#packages.require.resolve(id) : packageFile(own);
+    } catch {
+      return packageFile(own);
+    }
+  }
+
   #originOf(id: string): Origin {
     return isBare(id) ? this.#packages : this.#files;
   }
 
   #find<T>(id: string, load: (origin: Origin, target: string) => T): T {
     try {
-      return load(this.#originOf(id), targetOf(id));
+      return load(this.#originOf(id), this.#targetOf(id));
     } catch (error) {
       throw this.#explain(id, error);
     }
@@ -110,17 +124,25 @@ export class Place {
     const lacking = isBare(id) && (said.includes(`'${name}'`) || said.includes(`'${id}'`));
     const advice = isBare(id)
       ? `Check the packages in ${dir}, the agent's --dir.`
-      : "List it in the pool's `files` option.";
+      : adviceForUnshipped(this.#file);
     const message = lacking
       ? `Cannot find the package '${name}' from ${dir}. It is not shipped with the task module: run \`npm install ${name}\` there, or start the agent with a --dir that has it.`
-      : `${said}. The task module asked for '${id}', which was not shipped. ${advice}`;
+      : `${said}. ${advice}`;
     return Object.assign(new Error(message, { cause: error }), { code });
   }
 }
 
-function targetOf(id: string): string {
-  const own = OWN_ENTRIES.get(id);
-  return own === undefined ? id : packageFile(own);
+/** Names the option that would have brought a missing file. `path` is the file's, or that of the code that wants it. */
+export function adviceForUnshipped(path: string): string {
+  const owner = packageAt(path);
+  return owner === undefined
+    ? "That file was not shipped: list it in the pool's `files` option."
+    : `The package '${owner}' needs files that are not shipped: add it to the pool's \`external\` option, and install it in the agent's --dir.`;
+}
+
+function packageAt(path: string): string | undefined {
+  const inside = /.*\/node_modules\/(.+)/.exec(path)?.[1];
+  return inside && packageNameOf(inside);
 }
 
 function asUrl(id: string, target: string): string {
@@ -129,7 +151,7 @@ function asUrl(id: string, target: string): string {
 
 /** A bundled package's dependencies may be visible only from its own folder, so that is preferred if `dir` has it. */
 function installedAt(file: string, dir: string): string {
-  const inside = /.*\/node_modules\/(.+)/.exec(file)?.[1];
-  const folder = inside && join(dir, 'node_modules', packageNameOf(inside));
+  const owner = packageAt(file);
+  const folder = owner && join(dir, 'node_modules', owner);
   return folder && existsSync(folder) ? realpathSync(folder) : resolve(dir);
 }

@@ -1,26 +1,21 @@
-// The code cache on disk: ROOT/HASH/content/ holds an entry's members, and ROOT/HASH/index.json describes them.
-// Processes share it without locks: an entry appears and goes by one rename, and leases say which are in use.
-import {
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  renameSync,
-  statSync,
-  utimesSync,
-  writeFileSync,
-} from 'node:fs';
+// The code cache on disk. An entry is a folder HASH-NONCE, with its members in content/ and index.json beside that.
+// Processes share it without locks. Names are never reused, and the index is written last and removed first.
+// A reader leases, then looks for the index; an evictor removes the index, then looks for leases. So one sees the other.
+import { mkdirSync, readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { BUNDLE, type Member } from './archive.js';
 import { inCacheRoot } from './cache-root.js';
-import { discard, type Lease, leasedHashes, takeLease } from './lease.js';
+import { discard, leasedNames, nonce, takeLease } from './lease.js';
 
-export const MAX_CACHE_BYTES = 2 ** 30;
+const MAX_CACHE_BYTES = 2 ** 30;
 const MAX_ENTRIES = 100;
+const INDEX = 'index.json';
 
 /** A cache entry that is not evicted until it is released or this process ends. */
 export interface HeldCode {
+  /** The path of its bundle. */
   readonly entry: string;
-  release(): void;
+  readonly release: () => void;
 }
 
 type Index = [path: string, size: number, modifiedMs: number][];
@@ -35,38 +30,65 @@ export class CodeStore {
   }
 
   find(hash: string): HeldCode | undefined {
-    const held = this.#hold(hash, (root) => isIntact(join(root, hash)));
-    if (held.present) return held;
-    held.release();
-    return undefined;
+    checkHash(hash);
+    return inCacheRoot(this.#root, (root) => holdIntact(root, hash));
   }
 
   store(hash: string, members: readonly Member[]): HeldCode {
-    return this.#hold(hash, (root, lease) => {
-      if (isIntact(join(root, hash))) return true;
-      install(members, join(root, lease.name), join(root, hash));
-      evict(root, lease, this.#maxBytes);
-      return true;
-    });
+    checkHash(hash);
+    return inCacheRoot(this.#root, (root) => holdIntact(root, hash) ?? this.#add(root, hash, members));
   }
 
-  #hold(hash: string, ensure: (root: string, lease: Lease) => boolean): HeldCode & { present: boolean } {
-    if (!/^[0-9a-f]{64}$/.test(hash)) throw new Error(`${JSON.stringify(hash)} is not a code hash.`);
-    return inCacheRoot(this.#root, (root) => {
-      // The lease comes first, so that an entry seen to be there stays there.
-      const lease = takeLease(root, hash);
-      try {
-        leasedHashes(root);
-        const present = ensure(root, lease);
-        const now = Date.now() / 1000;
-        if (present) utimesSync(join(root, hash), now, now);
-        return { present, entry: join(root, hash, 'content', BUNDLE), release: () => lease.release() };
-      } catch (error) {
-        lease.release();
-        throw error;
+  #add(root: string, hash: string, members: readonly Member[]): HeldCode {
+    const name = `${hash}-${nonce()}`;
+    const draft = hold(root, name);
+    let held: HeldCode | undefined;
+    try {
+      const index = writeMembers(join(root, name, 'content'), members);
+      // Agents that share a cache tend to receive the same code at the same time.
+      held = holdIntact(root, hash);
+      if (held) return held;
+      writeFileSync(join(root, name, INDEX), JSON.stringify(index));
+      touch(join(root, name));
+      evict(root, this.#maxBytes);
+      held = draft;
+      return held;
+    } finally {
+      if (held !== draft) {
+        discard(join(root, name));
+        draft.release();
       }
-    });
+    }
   }
+}
+
+function checkHash(hash: string): void {
+  if (!/^[0-9a-f]{64}$/.test(hash)) throw new Error(`${JSON.stringify(hash)} is not a code hash.`);
+}
+
+function hold(root: string, name: string): HeldCode {
+  return { entry: join(root, name, 'content', BUNDLE), release: takeLease(root, name) };
+}
+
+function holdIntact(root: string, hash: string): HeldCode | undefined {
+  for (const name of entryNames(root).filter((other) => other.startsWith(hash))) {
+    const held = hold(root, name);
+    if (isIntact(join(root, name))) {
+      touch(join(root, name));
+      return held;
+    }
+    held.release();
+  }
+  return undefined;
+}
+
+function entryNames(root: string): string[] {
+  return readdirSync(root).filter((name) => /^[0-9a-f]{64}-\w+$/.test(name));
+}
+
+function touch(folder: string): void {
+  const now = (performance.timeOrigin + performance.now()) / 1000;
+  utimesSync(folder, now, now);
 }
 
 /** False also when a task, a crash or a cleaner of temporary files has changed a member. */
@@ -82,53 +104,37 @@ function isIntact(folder: string): boolean {
 }
 
 function readIndex(folder: string): Index {
-  return JSON.parse(readFileSync(join(folder, 'index.json'), 'utf8')) as Index;
+  return JSON.parse(readFileSync(join(folder, INDEX), 'utf8')) as Index;
 }
 
-function install(members: readonly Member[], draft: string, folder: string): void {
-  try {
-    const index: Index = members.map(({ path, kind, bytes }) => {
-      const target = join(draft, 'content', path);
-      mkdirSync(kind === 'folder' ? target : dirname(target), { recursive: true, mode: 0o700 });
-      if (kind !== 'folder')
-        writeFileSync(target, bytes, { flag: 'wx', mode: kind === 'executable' ? 0o700 : 0o600 });
-      return [path, bytes.length, statSync(target).mtimeMs];
-    });
-    writeFileSync(join(draft, 'index.json'), JSON.stringify(index));
-    // What is in the way is either another process's copy, which will do, or a damaged one.
-    for (let attempt = 1; !move(draft, folder) && !isIntact(folder); attempt++) {
-      if (attempt === 3) throw new Error(`${folder} cannot be replaced`);
-      if (move(folder, `${draft}.damaged`)) discard(`${draft}.damaged`);
-    }
-  } finally {
-    discard(draft);
-  }
+function writeMembers(folder: string, members: readonly Member[]): Index {
+  return members.map(({ path, kind, bytes }) => {
+    const target = join(folder, path);
+    mkdirSync(kind === 'folder' ? target : dirname(target), { recursive: true, mode: 0o700 });
+    if (kind !== 'folder')
+      writeFileSync(target, bytes, { flag: 'wx', mode: kind === 'executable' ? 0o700 : 0o600 });
+    return [path, bytes.length, statSync(target).mtimeMs];
+  });
 }
 
-/** Removes the least recently used entries beyond the bounds, and the drafts of processes that died. */
-function evict(root: string, lease: Lease, maxBytes: number): void {
-  const names = readdirSync(root).filter((name) => /^[0-9a-f]{64}(\.|$)/.test(name));
-  const leased = leasedHashes(root);
-  for (const name of names)
-    if (name.includes('.') && !leased.has(name.slice(0, 64))) discard(join(root, name));
-
-  const entries = names
-    .filter((name) => !name.includes('.'))
-    .map((hash) => ({ hash, ...usageOf(join(root, hash)) }));
+/** Removes unfinished entries, and the least recently used ones beyond the bounds. */
+function evict(root: string, maxBytes: number): void {
+  const entries = entryNames(root).map((name) => ({ name, ...usageOf(join(root, name)) }));
+  const leased = leasedNames(root);
   let bytes = entries.reduce((sum, entry) => sum + entry.bytes, 0);
   let count = entries.length;
   for (const entry of entries.sort((a, b) => a.usedMs - b.usedMs)) {
-    if (bytes <= maxBytes && count <= MAX_ENTRIES) return;
-    const doomed = join(root, `${lease.name}.${count}.evicted`);
-    if (leased.has(entry.hash) || !move(join(root, entry.hash), doomed)) continue;
-    // Another process may have leased it since the look above.
-    if (leasedHashes(root).has(entry.hash) && move(doomed, join(root, entry.hash))) continue;
-    discard(doomed);
+    if (entry.usedMs > 0 && bytes <= maxBytes && count <= MAX_ENTRIES) return;
+    if (leased.has(entry.name)) continue;
+    discard(join(root, entry.name, INDEX));
+    if (leasedNames(root).has(entry.name)) continue;
+    discard(join(root, entry.name));
     bytes -= entry.bytes;
     count--;
   }
 }
 
+/** An entry without an index counts as never used. */
 function usageOf(folder: string): { bytes: number; usedMs: number } {
   try {
     return {
@@ -137,14 +143,5 @@ function usageOf(folder: string): { bytes: number; usedMs: number } {
     };
   } catch {
     return { bytes: 0, usedMs: 0 };
-  }
-}
-
-function move(from: string, to: string): boolean {
-  try {
-    renameSync(from, to);
-    return true;
-  } catch {
-    return false;
   }
 }
