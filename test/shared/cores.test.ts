@@ -1,0 +1,69 @@
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { availableParallelism, tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { allowedCores, usableCores } from '../../shared/cores.js';
+
+function machine(mount, membership, groups) {
+  const root = mkdtempSync(join(tmpdir(), 'warmpool-test-'));
+  onTestFinished(() => rmSync(root, { recursive: true }));
+  const files = {
+    'proc/self/mountinfo': `1 0 8:1 / / rw - ext4 /dev/sda1 rw\n${mount}`,
+    'proc/self/cgroup': membership,
+  };
+  for (const [path, text] of Object.entries(groups)) files[`sys/fs/cgroup/${path}`] = text;
+  for (const [path, text] of Object.entries(files)) {
+    mkdirSync(dirname(join(root, path)), { recursive: true });
+    writeFileSync(join(root, path), `${text}\n`);
+  }
+  return root;
+}
+
+const v2 = '30 1 0:26 / /sys/fs/cgroup rw,nosuid shared:4 - cgroup2 cgroup2 rw';
+const v1 = (group) => `31 1 0:27 ${group} /sys/fs/cgroup/cpu,cpuacct rw - cgroup cgroup rw,cpu,cpuacct`;
+const quota = (folder, us) => ({
+  [`cpu,cpuacct${folder}/cpu.cfs_quota_us`]: us,
+  [`cpu,cpuacct${folder}/cpu.cfs_period_us`]: 100000,
+});
+
+test.each([
+  ['v2 in a container', v2, '0::/', { 'cpu.max': '300000 100000' }, 3],
+  ['v2 without a quota', v2, '0::/', { 'cpu.max': 'max 100000' }, Infinity],
+  ['part of a core', v2, '0::/', { 'cpu.max': '10000 100000' }, 1],
+  ['one and a half', v2, '0::/', { 'cpu.max': '150000 100000' }, 2],
+  [
+    'a tighter ancestor',
+    v2,
+    '0::/a/b/c',
+    { 'a/cpu.max': '200000 100000', 'a/b/cpu.max': 'max 100000', 'a/b/c/cpu.max': '800000 100000' },
+    2,
+  ],
+  ['v1 in a container', v1('/docker/x'), '5:cpuset:/\n4:cpu,cpuacct:/docker/x', quota('', 400000), 4],
+  [
+    'v1 nested',
+    v1('/'),
+    '5:cpuset:/z\n4:cpu,cpuacct:/a/b\n0::/',
+    { ...quota('', -1), ...quota('/a/b', 500000) },
+    5,
+  ],
+  ['v1 without a quota', v1('/'), '4:cpu,cpuacct:/', quota('', -1), Infinity],
+  ['files that make no sense', v2, 'nonsense', { 'cpu.max': 'what 0' }, Infinity],
+])('cgroups: %s', (_, mount, membership, groups, expected) => {
+  expect(allowedCores(machine(mount, membership, groups), {})).toBe(expected);
+});
+
+test.each([
+  [{ SLURM_CPUS_PER_TASK: '4', SLURM_CPUS_ON_NODE: '16' }, 4],
+  [{ SLURM_CPUS_ON_NODE: '16' }, 16],
+  [{ SLURM_CPUS_PER_TASK: '', SLURM_CPUS_ON_NODE: 'many' }, Infinity],
+])('Slurm: %o', (env, expected) => {
+  expect(allowedCores(machine('', '', {}), env)).toBe(expected);
+});
+
+test('an allocation lowers the machine’s count, and never raises it', () => {
+  onTestFinished(() => void vi.unstubAllEnvs());
+  vi.stubEnv('SLURM_CPUS_PER_TASK', '1');
+  expect(usableCores()).toBe(1);
+  vi.stubEnv('SLURM_CPUS_PER_TASK', '100000');
+  expect(usableCores()).toBeLessThanOrEqual(availableParallelism());
+});
