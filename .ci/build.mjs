@@ -40,6 +40,26 @@ await build({
   loader: { '.html': 'copy' },
   logLevel: 'warning',
 });
+// The task module of `warmpool map` is built like a user's: one file that imports `warmpool/worker`.
+await build({
+  entryPoints: { 'map-tasks': 'coordinator/cli/map/tasks/module.ts' },
+  outdir: 'dist',
+  bundle: true,
+  format: 'esm',
+  platform: 'node',
+  target: 'node20.19',
+  plugins: [
+    {
+      name: 'public-worker',
+      setup: (bundler) =>
+        bundler.onResolve({ filter: /agent\/worker\/index\.js$/ }, () => ({
+          path: 'warmpool/worker',
+          external: true,
+        })),
+    },
+  ],
+  logLevel: 'warning',
+});
 if (existsSync('dist/cli.js')) chmodSync('dist/cli.js', 0o755);
 
 // Declarations only: `npm run typecheck` is what judges the types.

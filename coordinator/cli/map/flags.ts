@@ -1,0 +1,33 @@
+import type { InferredOptionTypes, Options } from 'yargs';
+import { FORMATS } from './input/input.js';
+
+const WHAT = 'What to run (one of the first three):';
+const INPUT = 'Input:';
+const OUTPUT = 'Output and failures:';
+const text = { type: 'string', requiresArg: true } as const;
+
+export const mapFlags = {
+  task: { ...text, group: WHAT, describe: 'MODULE#NAME: call this function with each input' },
+  command: { ...text, group: WHAT, describe: 'Run this shell command; {} is the input, {column} a field' },
+  backend: { ...text, group: WHAT, describe: 'Keep this program warm, and send it one line an input' },
+  pty: { type: 'boolean', group: WHAT, describe: 'Give the backend a terminal, if it buffers on a pipe' },
+  ship: {
+    ...text,
+    array: true,
+    nargs: 1,
+    group: WHAT,
+    describe: 'Send this file or folder to agents; repeatable',
+  },
+  format: { ...text, choices: FORMATS, group: INPUT, describe: 'Default: by extension, else lines' },
+  null: { type: 'boolean', group: INPUT, describe: 'Lines end in NUL, as from find -print0' },
+  encoding: { ...text, group: INPUT, describe: 'Such as windows-1251. Default: detected' },
+  delimiter: { ...text, group: INPUT, describe: 'What separates columns. Default: detected' },
+  'header-line': { ...text, group: INPUT, describe: 'The line that names the columns. Default: detected' },
+  unordered: { type: 'boolean', group: OUTPUT, describe: 'Print results as they finish' },
+  records: { type: 'boolean', group: OUTPUT, describe: 'Print one JSON record an input, failures included' },
+  'fail-fast': { type: 'boolean', group: OUTPUT, describe: 'Stop at the first failure' },
+  retries: { ...text, group: OUTPUT, describe: 'More attempts after a failure or timeout. Default: 0' },
+  timeout: { ...text, group: OUTPUT, describe: 'The longest an input may run, such as 30s or 5m' },
+} as const satisfies Record<string, Options>;
+
+export type MapFlags = InferredOptionTypes<typeof mapFlags> & { readonly file: string | undefined };

@@ -1,0 +1,69 @@
+import { UsageError } from '../../../../shared/usage-error.js';
+
+export const FORMATS = ['lines', 'jsonl', 'json', 'csv', 'tsv'] as const;
+export type Format = (typeof FORMATS)[number];
+
+export interface ReadOptions {
+  readonly format: Format;
+  /** Lines end in NUL. */
+  readonly null?: boolean | undefined;
+  readonly encoding?: string | undefined;
+  readonly delimiter?: string | undefined;
+  readonly headerLine?: number | undefined;
+  /** Hears of each thing that was assumed about the input. */
+  readonly note: (message: string) => void;
+}
+
+export interface Input {
+  /** Where it starts, from 1. With `null`, lines are what NUL separates. */
+  readonly line: number;
+  readonly value: unknown;
+  /** The value as one line of JSON, with numbers as they were written. Plain lines have none. */
+  readonly json?: string;
+}
+
+/** A record that cannot be read, although those after it can. */
+export interface Malformed {
+  readonly line: number;
+  readonly text: string;
+  readonly problem: string;
+}
+
+export type InputRecord = Input | Malformed;
+
+const LARGEST_RECORD_BYTES = 64 * 2 ** 20;
+
+/** Stops the reading, since nothing after this place can be trusted. */
+export function unreadable(line: number, problem: string): UsageError {
+  return new UsageError(`line ${line}: ${problem}`);
+}
+
+/** The text of a record that is still arriving, within the bound on every record. */
+export class RecordText {
+  readonly #advice: string;
+  #text = '';
+  #bytes = 0;
+
+  constructor(advice: string) {
+    this.#advice = advice;
+  }
+
+  get empty(): boolean {
+    return this.#text === '';
+  }
+
+  add(piece: string, line: number): void {
+    this.#bytes += Buffer.byteLength(piece);
+    if (this.#bytes > LARGEST_RECORD_BYTES) {
+      throw unreadable(line, `the record is over the limit of 64 MiB. ${this.#advice}`);
+    }
+    this.#text += piece;
+  }
+
+  take(): string {
+    const text = this.#text;
+    this.#text = '';
+    this.#bytes = 0;
+    return text;
+  }
+}

@@ -1,0 +1,94 @@
+import { messageOf } from '../../../shared/usage-error.js';
+import type { InputRecord } from './input/input.js';
+import { toJson } from './input/json.js';
+import type { Mode } from './mode.js';
+
+/** Why an input has no result. Kind `input` means that it never became a task. */
+export interface Failure {
+  readonly kind: string;
+  readonly message: string;
+  readonly [detail: string]: unknown;
+}
+
+export type Outcome = { readonly value: unknown } | { readonly error: Failure };
+
+export interface Entry {
+  /** Its place among the records, from 0. */
+  readonly index: number;
+  readonly record: InputRecord;
+}
+
+const SHOWN_INPUT_LENGTH = 200;
+const FLUSH_LENGTH = 64 * 1024;
+
+export function warn(message: string): void {
+  process.stderr.write(`warmpool: ${message}\n`);
+}
+
+/** Writes results to stdout and failures to stderr. */
+export class Report {
+  failures = 0;
+  readonly #mode: Pick<Mode, 'plain' | 'members'>;
+  readonly #sourceName: string;
+  readonly #asRecords: boolean;
+  /** Gathered until the event loop turns, since a write costs more than a fast task. */
+  #gathered = '';
+
+  constructor(mode: Pick<Mode, 'plain' | 'members'>, sourceName: string, asRecords: boolean) {
+    this.#mode = mode;
+    this.#sourceName = sourceName;
+    this.#asRecords = asRecords;
+  }
+
+  add(entry: Entry, outcome: Outcome): void {
+    if ('error' in outcome) return this.#fail(entry, outcome.error);
+    let output: string | Uint8Array;
+    try {
+      const { value } = outcome;
+      output = this.#asRecords ? recordOf(entry, true, this.#mode.members(value)) : this.#mode.plain(value);
+    } catch (error) {
+      return this.#fail(entry, { kind: 'encoding', message: `its result is not JSON: ${messageOf(error)}` });
+    }
+    this.#write(output);
+  }
+
+  flush(): void {
+    if (this.#gathered !== '') process.stdout.write(this.#gathered);
+    this.#gathered = '';
+  }
+
+  #fail(entry: Entry, error: Failure): void {
+    this.failures++;
+    if (this.#asRecords) this.#write(recordOf(entry, false, { error }));
+    this.flush();
+    warn(`${this.#sourceName}: line ${entry.record.line}: ${shown(entry.record)}: ${error.message}`);
+  }
+
+  #write(output: string | Uint8Array): void {
+    if (output.length === 0) return;
+    if (typeof output !== 'string') {
+      process.stdout.write(output);
+      return;
+    }
+    if (this.#gathered === '') setImmediate(() => this.flush());
+    this.#gathered += output;
+    if (this.#gathered.length >= FLUSH_LENGTH) this.flush();
+  }
+}
+
+/** The input goes in as it was written, so that none of its numbers changes. */
+function recordOf({ index, record }: Entry, ok: boolean, members: object): string {
+  const input = 'problem' in record ? toJson(record.text) : (record.json ?? toJson(record.value));
+  return `{"index":${index},"line":${record.line},"input":${input},"ok":${ok},${toJson(members).slice(1)}\n`;
+}
+
+/** On one line, with nothing that a terminal would act on. */
+function shown(record: InputRecord): string {
+  const text = 'problem' in record ? record.text : (record.json ?? String(record.value));
+  const start = text
+    .slice(0, SHOWN_INPUT_LENGTH)
+    .replace(/\p{Cc}/gu, (char) =>
+      char === '\n' ? '\\n' : `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`,
+    );
+  return text.length > SHOWN_INPUT_LENGTH ? `${start}…` : start;
+}
