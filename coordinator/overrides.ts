@@ -3,6 +3,7 @@ import type { PoolView } from './monitor/observer.js';
 /** A pool, as the command that runs the program sees it. */
 export interface Supervised {
   readonly view: PoolView;
+  readonly dashboardUrl: string | undefined;
   /** Like `terminate()`, but leaves `teardown` the time it needs. */
   interrupt(): Promise<void>;
 }

@@ -31,7 +31,11 @@ export class TaskError extends Error {
 
   /** @internal */
   constructor(task: TaskInfo, failure: Failure, attempts: number) {
+    // Its own stack would show only the scheduler, and capturing one for each of a million cancels is slow.
+    const { stackTraceLimit } = Error;
+    Error.stackTraceLimit = 0;
     super(`Task ${task.name} ${failure.reason}`, 'cause' in failure ? { cause: failure.cause } : undefined);
+    Error.stackTraceLimit = stackTraceLimit;
     this.kind = failure.kind;
     this.task = task;
     this.worker = failure.worker;

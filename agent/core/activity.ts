@@ -1,0 +1,33 @@
+import type { Outbox } from './outbox.js';
+import type { Slot } from './slot.js';
+
+const INTERVAL_MS = 250;
+const NOTEWORTHY_MS = 30;
+
+/** Tells the coordinator now and then which workers are on a long task, for the dashboard. */
+export class ActivityReporter {
+  private dueAt = 0;
+  private told = '';
+
+  /** Returns when to come back. */
+  advance(slots: readonly Slot[], outbox: Outbox, now: number): number {
+    if (this.told === '' && slots.every((slot) => slot.worker?.workload.idle ?? true)) return Infinity;
+    if (now < this.dueAt) return this.dueAt;
+    this.dueAt = now + INTERVAL_MS;
+    const busy = slots.flatMap(({ index, worker }) => {
+      const held = worker?.workload.tasks[0];
+      return held && now - held.startedAt >= NOTEWORTHY_MS ? [{ index, held }] : [];
+    });
+    const tickets = busy.map(({ held }) => held.assignment.ticket).join();
+    if (tickets !== this.told) {
+      outbox.send({
+        type: 'activity',
+        slots: busy.map(({ index }) => index),
+        names: busy.map(({ held }) => held.assignment.spec.name),
+        runningMs: busy.map(({ held }) => now - held.startedAt),
+      });
+    }
+    this.told = tickets;
+    return this.dueAt;
+  }
+}

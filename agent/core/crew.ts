@@ -1,0 +1,30 @@
+import type { Labels } from '../../shared/identity.js';
+import type { Replay, Run } from '../../shared/protocol/messages.js';
+import type { Held } from './held.js';
+import type { Host } from './host.js';
+import type { Outbox } from './outbox.js';
+import type { Pacing } from './pacing.js';
+
+export interface AgentSettings {
+  readonly name: string;
+  readonly host: string;
+  readonly labels: Labels;
+  readonly workers: number;
+  /** How long a run's workers are kept without a coordinator. */
+  readonly graceMs: number;
+}
+
+/** What all the workers of one run on one agent have in common. */
+export interface Crew {
+  readonly host: Host;
+  readonly agent: AgentSettings;
+  readonly membership: string;
+  readonly run: Run;
+  readonly outbox: Outbox;
+  readonly pacing: Pacing;
+  readonly replays: Map<number, Replay>;
+  /** How many processes have been started, which numbers them. */
+  processes: number;
+  /** Takes a task that has not started, to run elsewhere or go back. */
+  requeue(held: Held): void;
+}

@@ -1,0 +1,246 @@
+import {
+  type Capacity,
+  type Replay,
+  type Run,
+  TEARDOWN_MS,
+  type ToAgent,
+} from '../../shared/protocol/messages.js';
+import { ANY_SLOT, Outcome, type Report, Used } from '../../shared/protocol/tasks.js';
+import { ActivityReporter } from './activity.js';
+import type { AgentSettings, Crew } from './crew.js';
+import { balance, handOut, NO_CAPACITY, rouse } from './hand-out.js';
+import { Held, heldQueue } from './held.js';
+import type { Host } from './host.js';
+import { Outbox } from './outbox.js';
+import { Pacing } from './pacing.js';
+import { Slot } from './slot.js';
+import type { Worker } from './worker.js';
+
+/** An agent's part in one run: takes the coordinator's messages, and keeps its workers busy. */
+export class Dispatcher {
+  readonly outbox = new Outbox();
+  readonly pacing = new Pacing();
+  /** The tasks that any of its workers may run. */
+  readonly queue = heldQueue();
+  slots: readonly Slot[] = [];
+  /** Why it is winding down: the agent is `leaving`, or the run is `over`. */
+  ending: 'leaving' | 'over' | undefined;
+  private readonly host: Host;
+  private readonly agent: AgentSettings;
+  private readonly membership: string;
+  private readonly replays = new Map<number, Replay>();
+  private crew: Crew | undefined;
+  private activity = new ActivityReporter();
+  private hasCode = false;
+  private lastTicket = 0;
+  private capacity: Capacity | undefined;
+  private saidStopped = false;
+  /** Tasks that still hold leases from a dead coordinator. New tasks wait for them to end. */
+  private trespassers: Held[] = [];
+
+  constructor(host: Host, agent: AgentSettings) {
+    this.host = host;
+    this.agent = agent;
+    this.membership = host.randomId();
+    this.rejoin();
+  }
+
+  get workers(): Worker[] {
+    const workers: Worker[] = [];
+    for (const { worker } of this.slots) if (worker) workers.push(worker);
+    return workers;
+  }
+
+  get stopped(): boolean {
+    return this.ending !== undefined && this.slots.every((slot) => !slot.worker);
+  }
+
+  receive(message: ToAgent): void {
+    switch (message.type) {
+      case 'tasks':
+        for (const assignment of message.assignments) {
+          this.lastTicket = assignment.ticket;
+          this.enqueue(new Held(assignment));
+        }
+        return;
+      case 'cancel': {
+        const tickets = new Set(message.tickets);
+        return this.cancel((held) => tickets.has(held.assignment.ticket));
+      }
+      case 'run':
+        return this.begin(message);
+      case 'code':
+        this.host.storeCode(this.crew?.run.codeHash ?? '', message.payload);
+        this.hasCode = true;
+        return;
+      case 'replay':
+        this.replays.set(message.id, message);
+        for (const worker of this.workers) worker.replay(message);
+        return;
+      case 'forget':
+        this.replays.delete(message.id);
+        return;
+      case 'retire':
+        return this.slots[message.slot]?.retire(message.generation);
+      case 'reply':
+        return this.workerOf(message.process)?.relay.reply(message.call, message.status, message.payload);
+      case 'credit':
+        return this.workerOf(message.process)?.relay.credit(message.cost);
+      case 'logged':
+        return this.outbox.logged(message.bytes);
+      case 'stop':
+        return this.stop(message.teardownMs);
+    }
+  }
+
+  /** Acts on what is due, and returns when to come back. Workers start only if they `mayStart`. */
+  advance(now: number, mayStart: boolean): number {
+    const { crew, slots, queue, outbox } = this;
+    let next = Infinity;
+    if (crew) {
+      this.pacing.update();
+      // Slots advance twice: first to free what is overdue, then to time what has been handed out.
+      for (const slot of slots) slot.advance(now, mayStart && this.hasCode);
+      if (!outbox.congested) handOut(crew, slots, queue, now);
+      if (crew.run.lazy) rouse(crew, slots, queue.size);
+      for (const slot of slots) {
+        next = Math.min(next, slot.advance(now, mayStart && this.hasCode));
+        slot.worker?.process.throttle(outbox.logsAreBehind);
+      }
+      const { capacity, recheckAt } = balance(crew, slots, queue, now);
+      this.announce(this.ending ? NO_CAPACITY : capacity);
+      next = Math.min(next, recheckAt, this.activity.advance(slots, outbox, now));
+    }
+    if (this.stopped && !this.saidStopped) {
+      this.saidStopped = true;
+      outbox.send({ type: 'stopped' });
+    }
+    outbox.seal();
+    return next;
+  }
+
+  /** Gives back what has not started, finishes the rest, and tears down. */
+  leave(): void {
+    if (this.ending) return;
+    this.outbox.send({ type: 'leaving' });
+    this.windDown('leaving', TEARDOWN_MS);
+  }
+
+  /** Stops for good, with nobody to tell. */
+  abandon(): void {
+    this.outbox.session = undefined;
+    this.stop(TEARDOWN_MS);
+    for (const worker of this.workers) worker.relay.reset();
+  }
+
+  /** Opens a new session, offering whatever a restarted coordinator can take over. */
+  rejoin(): void {
+    const { outbox, membership, lastTicket } = this;
+    // The journal keeps no shared objects, so a task that depends on one has to start afresh.
+    const entangled = (held: Held): boolean => held.claims > 0 || (held.used & Used.QueueOrEvent) > 0;
+    this.trespassers = this.held().filter((held) => held.claims > 0);
+    this.cancel(entangled);
+    for (const slot of this.slots) slot.own.extract((held) => !held.assignment.key);
+
+    const unacknowledged = outbox.restart();
+    const reports = unacknowledged.flatMap((each) =>
+      each.type === 'reports' ? each.reports.filter(isKept) : [],
+    );
+    const live = this.held().filter((held) => held.assignment.key && held.stop !== 'cancelled');
+    const offers = [...reports, ...live.map((held) => held.assignment)];
+    const heldTickets = offers.map(({ ticket }) => ticket);
+    outbox.send({
+      type: 'joined',
+      membership,
+      lastTicket,
+      heldTickets,
+      heldKeys: offers.map(({ key }) => key),
+    });
+    for (const slot of this.slots) slot.announce();
+    for (const each of unacknowledged) {
+      if (each.type === 'reports') outbox.send({ type: 'reports', reports: each.reports.filter(isKept) });
+      else if (each.type === 'logs') outbox.log(each);
+    }
+    for (const worker of this.workers) worker.relay.reset();
+    if (this.ending) outbox.send({ type: 'leaving' });
+    this.replays.clear();
+    this.activity = new ActivityReporter();
+    this.capacity = undefined;
+    this.saidStopped = false;
+  }
+
+  /** Every task that has not been reported. */
+  held(): Held[] {
+    const queued = [this.queue, ...this.slots.map((slot) => slot.own)].flatMap((queue) => queue.items());
+    return [...queued, ...this.workers.flatMap((worker) => worker.workload.tasks)];
+  }
+
+  private begin(run: Run): void {
+    if (this.ending) return;
+    this.hasCode ||= this.host.hasCode(run.codeHash);
+    if (!this.hasCode) this.outbox.send({ type: 'needCode' });
+    if (this.crew) return;
+    const { host, agent, membership, outbox, pacing, replays } = this;
+    const requeue = (held: Held): void => this.enqueue(held);
+    const crew: Crew = { host, agent, membership, run, outbox, pacing, replays, processes: 0, requeue };
+    this.crew = crew;
+    this.slots = Array.from({ length: agent.workers }, (_, index) => new Slot(crew, index));
+    for (const slot of this.slots) slot.announce();
+  }
+
+  private enqueue(held: Held): void {
+    const { slot } = held.assignment;
+    // A timeout can only have been a guess at a task that turns out not to have started.
+    if (held.stop || this.ending) this.outbox.giveBack([held]);
+    else if (slot === ANY_SLOT) this.queue.push(held);
+    else this.slots[slot]?.place(held);
+  }
+
+  private cancel(matches: (held: Held) => boolean): void {
+    this.outbox.giveBack(this.queue.extract(matches));
+    for (const { own, worker } of this.slots) {
+      this.outbox.giveBack(own.extract(matches));
+      for (const held of worker?.workload.tasks.filter(matches) ?? [])
+        worker?.workload.abort(held, 'cancelled');
+    }
+  }
+
+  private stop(teardownMs: number): void {
+    this.cancel(() => true);
+    this.windDown('over', teardownMs);
+  }
+
+  private windDown(ending: 'leaving' | 'over', teardownMs: number): void {
+    this.ending = ending;
+    this.outbox.giveBack(this.queue.extract());
+    for (const slot of this.slots) slot.stop(teardownMs);
+  }
+
+  private announce(capacity: Capacity): void {
+    if (this.trespassers.some((held) => this.workers.some(({ workload }) => workload.tasks.includes(held))))
+      return;
+    if (this.trespassers.length > 0) this.trespassers = [];
+    const last = this.capacity;
+    if (
+      last?.lanes === capacity.lanes &&
+      last.coldLanes === capacity.coldLanes &&
+      last.window === capacity.window
+    )
+      return;
+    this.capacity = capacity;
+    this.outbox.send(capacity);
+  }
+
+  private workerOf(process: number): Worker | undefined {
+    return this.workers.find((worker) => worker.serial === process);
+  }
+}
+
+/** Failures are not offered: failed tasks run again. */
+function isKept({ key, outcome, used }: Report): boolean {
+  return (
+    key !== '' &&
+    (outcome === Outcome.Succeeded || outcome === Outcome.Returned) &&
+    !(used & Used.QueueOrEvent)
+  );
+}

@@ -1,0 +1,110 @@
+// Who runs what: which worker gets which tasks, how many the agent asks for, and which it gives back.
+import type { PriorityQueue } from '../../shared/priority-queue.js';
+import { type Capacity, MESSAGE_BYTES } from '../../shared/protocol/messages.js';
+import type { Crew } from './crew.js';
+import type { Held } from './held.js';
+import type { Slot } from './slot.js';
+import type { Workload } from './workload.js';
+
+export const NO_CAPACITY: Capacity = { type: 'capacity', lanes: 0, coldLanes: 0, window: 0 };
+
+function roomIn(slot: Slot): number {
+  if (!slot.worker?.serving) return 0;
+  return Math.min(slot.worker.workload.room, slot.state === 'retiring' ? Infinity : slot.allowance);
+}
+
+function workloadOf(slot: Slot): Workload {
+  return slot.worker?.workload as Workload;
+}
+
+/** Starts up to `limit` tasks from `queue` on the slot's worker. Returns whether there were any. */
+function startBatch(crew: Crew, slot: Slot, queue: PriorityQueue<Held>, limit: number, now: number): boolean {
+  const workload = workloadOf(slot);
+  const serial = crew.run.concurrency === 1;
+  const batch: Held[] = [];
+  for (let bytes = 0; batch.length < limit && bytes < MESSAGE_BYTES; ) {
+    const held = queue.peek();
+    if (!held) break;
+    const { spec, alone, args } = held.assignment;
+    // A crash is charged to the first unreported task of a batch, even in the instant before it starts.
+    if (serial ? spec.atMostOnce && batch.length > 0 : alone && batch.length + workload.tasks.length > 0)
+      break;
+    batch.push(held);
+    queue.pop();
+    bytes += args.length;
+    if (alone && !serial) break;
+  }
+  if (batch.length > 0) workload.start(batch, now);
+  return batch.length > 0;
+}
+
+/** Gives each worker that has room its own tasks, or else an even share of the unplaced ones. */
+export function handOut(crew: Crew, slots: readonly Slot[], queue: PriorityQueue<Held>, now: number): void {
+  for (const slot of slots) {
+    while (slot.own.size > 0 && startBatch(crew, slot, slot.own, roomIn(slot), now));
+  }
+  for (let progress = true; progress && queue.size > 0; ) {
+    progress = false;
+    const free = slots.filter((slot) => slot.state === 'ready' && slot.own.size === 0 && roomIn(slot) > 0);
+    free.sort((a, b) => workloadOf(a).tasks.length - workloadOf(b).tasks.length);
+    for (const [index, slot] of free.entries()) {
+      const share = Math.ceil(queue.size / (free.length - index));
+      if (startBatch(crew, slot, queue, Math.min(share, roomIn(slot)), now)) progress = true;
+    }
+  }
+}
+
+/** Starts as many lazy workers as the waiting tasks need. */
+export function rouse(crew: Crew, slots: readonly Slot[], waiting: number): void {
+  let unserved = waiting - slots.filter((slot) => slot.state === 'starting').length * crew.run.concurrency;
+  for (const slot of slots) {
+    if (unserved <= 0) return;
+    if (slot.state !== 'lazy') continue;
+    slot.rouse();
+    unserved -= crew.run.concurrency;
+  }
+}
+
+/**
+ * Works out the capacity after a hand-out, and gives back what the agent holds far beyond it. `recheckAt` is
+ * when a worker will have been on one task for so long that the answer changes.
+ */
+export function balance(
+  crew: Crew,
+  slots: readonly Slot[],
+  queue: PriorityQueue<Held>,
+  now: number,
+): { capacity: Capacity; recheckAt: number } {
+  const { run, pacing, outbox } = crew;
+  let lanes = 0;
+  let coldLanes = 0;
+  let early = 0;
+  let recheckAt = Infinity;
+  for (const slot of slots) {
+    if (run.lazy && (slot.state === 'lazy' || slot.state === 'starting')) coldLanes += run.concurrency;
+    const slotLanes = slot.lanes;
+    if (slotLanes === 0) continue;
+    lanes += slotLanes;
+    const workload = workloadOf(slot);
+    const stalledAt = workload.idle ? Infinity : workload.progressAt + pacing.horizonMs;
+    if (now >= stalledAt || slot.own.size > 0) continue;
+    early += Math.min(
+      pacing.earlyTasks(slotLanes),
+      Math.max(0, slot.allowance + workload.tasks.length - slotLanes),
+    );
+    recheckAt = Math.min(recheckAt, stalledAt);
+  }
+
+  // A suspect needs an empty worker, which it only gets if nothing else is let in meanwhile.
+  const suspectWaits = run.concurrency > 1 && lanes > 0 && queue.peek()?.assignment.alone === true;
+  if (suspectWaits || outbox.congested) {
+    outbox.giveBack(queue.extract((held) => !(suspectWaits && held.assignment.alone)));
+    return { capacity: NO_CAPACITY, recheckAt: Infinity };
+  }
+  // Twice, so that the jitter of the estimate moves nothing.
+  if (queue.size > 2 * early + coldLanes) {
+    let kept = 0;
+    outbox.giveBack(queue.extract(() => ++kept > early + coldLanes));
+  }
+  return { capacity: { type: 'capacity', lanes, coldLanes, window: lanes + coldLanes + early }, recheckAt };
+}

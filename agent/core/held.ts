@@ -1,0 +1,25 @@
+import { PriorityQueue } from '../../shared/priority-queue.js';
+import { type Assignment, runsBefore } from '../../shared/protocol/tasks.js';
+import type { StopReason } from '../pipe.js';
+
+/** An assignment from its arrival at the agent until its report. */
+export class Held {
+  readonly assignment: Assignment;
+  /** No earlier than it really started. */
+  startedAt = 0;
+  stop: StopReason | undefined = undefined;
+  /** When its worker is killed for not having stopped it. */
+  killAt = Infinity;
+  /** Bits of `Used`. */
+  used = 0;
+  /** Its unanswered calls on shared objects, plus its leases. */
+  claims = 0;
+
+  constructor(assignment: Assignment) {
+    this.assignment = assignment;
+  }
+}
+
+export function heldQueue(): PriorityQueue<Held> {
+  return new PriorityQueue((a, b) => runsBefore(a.assignment, b.assignment));
+}

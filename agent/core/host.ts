@@ -1,0 +1,43 @@
+import type { Payload } from '../../shared/codec/index.js';
+import type { WorkerInfo } from '../../shared/identity.js';
+import type { LogStream, Run } from '../../shared/protocol/messages.js';
+import type { FromWorker, Result, ToWorker } from '../pipe.js';
+
+/** All that the logic in this folder can do to the world: real processes, or the simulation's. */
+export interface Host {
+  now(): number;
+  /** Asks for a call of `Agent.advance`, soon but not from within this one. */
+  wake(): void;
+  randomId(): string;
+  hasCode(hash: string): boolean;
+  storeCode(hash: string, archive: Payload): void;
+  /** Starts a worker and sends it its `init`. Never throws: a failure is an exit. */
+  spawn(worker: Omit<WorkerInfo, 'pid'>, run: Run, listener: ProcessListener): WorkerProcess;
+}
+
+export interface WorkerProcess {
+  readonly pid: number;
+  send(message: ToWorker): void;
+  credit(cost: number): void;
+  /** The results spooled since the last call. */
+  readSpool(): Result[];
+  /** While throttled, a worker that prints much has to wait. */
+  throttle(throttled: boolean): void;
+  /** Kills it and every process under it. */
+  kill(): void;
+}
+
+export interface ProcessListener {
+  heard(message: FromWorker): void;
+  /** Whole lines. */
+  printed(stream: LogStream, lines: Buffer): void;
+  /** The last call. The spool can still be read during it. */
+  exited(exit: Exit): void;
+}
+
+export interface Exit {
+  /** Such as "it exited with code 3". */
+  readonly how: string;
+  readonly bySignal: boolean;
+  readonly lastStderr: string;
+}

@@ -1,0 +1,87 @@
+import type { Payload } from '../../shared/codec/index.js';
+import {
+  type Logs,
+  MESSAGE_BYTES,
+  type ToAgent,
+  type ToCoordinator,
+} from '../../shared/protocol/messages.js';
+import { Session } from '../../shared/protocol/session.js';
+import { Outcome, type Report } from '../../shared/protocol/tasks.js';
+import type { Held } from './held.js';
+
+/** With this much unacknowledged, no more tasks start. */
+const MAX_BACKLOG_BYTES = 64 * 1024 * 1024;
+/** With this much printed and not yet written by the coordinator, workers that print have to wait. */
+const MAX_LOG_BYTES = 1024 * 1024;
+
+/** What an agent has to tell its coordinator, in order, with reports gathered into batches. */
+export class Outbox {
+  /** Undefined once the run has been given up: then everything is dropped. */
+  session: Session<ToAgent, ToCoordinator> | undefined = new Session();
+  private reports: Report[] = [];
+  private reportBytes = 0;
+  private logBytes = 0;
+
+  get congested(): boolean {
+    return (this.session?.backlogBytes ?? 0) + this.reportBytes > MAX_BACKLOG_BYTES;
+  }
+
+  get logsAreBehind(): boolean {
+    return this.session !== undefined && this.logBytes > MAX_LOG_BYTES;
+  }
+
+  send(message: ToCoordinator): void {
+    this.seal();
+    this.session?.send(message);
+  }
+
+  report(
+    { assignment, used }: Held,
+    outcome: Outcome,
+    slot: number,
+    durationMs: number,
+    payload: Payload,
+  ): void {
+    this.reports.push({
+      ticket: assignment.ticket,
+      outcome,
+      used,
+      slot,
+      durationMs,
+      payload,
+      key: assignment.key,
+    });
+    this.reportBytes += 32 + payload.length;
+    if (this.reportBytes >= MESSAGE_BYTES) this.seal();
+  }
+
+  giveBack(tasks: readonly Held[]): void {
+    for (const held of tasks) this.report(held, Outcome.Returned, 0, 0, '');
+  }
+
+  log(logs: Logs): void {
+    this.logBytes += logs.payload.length;
+    this.send(logs);
+  }
+
+  logged(bytes: number): void {
+    this.logBytes -= bytes;
+  }
+
+  /** Begins a new session, and returns what the old one never had acknowledged. */
+  restart(): ToCoordinator[] {
+    this.seal();
+    const unacknowledged = this.session?.unacknowledged() ?? [];
+    this.session = new Session();
+    this.logBytes = 0;
+    return unacknowledged;
+  }
+
+  /** Hands the gathered reports to the session. */
+  seal(): void {
+    if (this.reports.length === 0) return;
+    this.session?.send({ type: 'reports', reports: this.reports });
+    this.reports = [];
+    this.reportBytes = 0;
+  }
+}

@@ -1,0 +1,73 @@
+import type { Payload } from '../../shared/codec/index.js';
+import { type Call, type CallFields, costOfEvent, type ReplyStatus } from '../../shared/protocol/messages.js';
+import { Used } from '../../shared/protocol/tasks.js';
+import type { Held } from './held.js';
+import type { WorkerProcess } from './host.js';
+import type { Outbox } from './outbox.js';
+
+/** Carries one process's events and calls to the coordinator, and the answers back. */
+export class Relay {
+  private readonly outbox: Outbox;
+  private readonly process: WorkerProcess;
+  private readonly serial: number;
+  private readonly calls = new Map<number, { message: Call; owner: Held | undefined; withdrawn: boolean }>();
+  private uncredited = 0;
+
+  constructor(outbox: Outbox, process: WorkerProcess, serial: number) {
+    this.outbox = outbox;
+    this.process = process;
+    this.serial = serial;
+  }
+
+  event(ticket: number, payload: Payload): void {
+    this.uncredited += costOfEvent(payload);
+    this.outbox.send({ type: 'event', process: this.serial, ticket, payload });
+    if (!this.outbox.session) this.reset();
+  }
+
+  credit(cost: number): void {
+    this.uncredited -= cost;
+    if (cost > 0) this.process.credit(cost);
+  }
+
+  call(fields: CallFields, running: readonly Held[]): void {
+    const owner = running.find((held) => held.assignment.ticket === fields.ticket);
+    const volatile = fields.kind === 'queue' || fields.kind === 'event';
+    // A call that names no task may have come from any that runs.
+    for (const held of owner ? [owner] : running)
+      held.used |= Used.SharedObject | (volatile ? Used.QueueOrEvent : 0);
+    if (owner) owner.claims++;
+    const message: Call = { ...fields, type: 'call', process: this.serial };
+    this.calls.set(fields.call, { message, owner, withdrawn: false });
+    this.outbox.send(message);
+    if (!this.outbox.session) this.reset();
+  }
+
+  withdraw(call: number): void {
+    const pending = this.calls.get(call);
+    if (!pending) return;
+    pending.withdrawn = true;
+    this.outbox.send({ type: 'withdraw', process: this.serial, call });
+  }
+
+  reply(call: number, status: ReplyStatus, payload: Payload): void {
+    const pending = this.calls.get(call);
+    if (!pending) return;
+    this.calls.delete(call);
+    const { owner, message } = pending;
+    const lease =
+      status === 'ok' ? Number(message.operation === 'acquire') - Number(message.operation === 'release') : 0;
+    if (owner) owner.claims = Math.max(0, owner.claims - 1 + lease);
+    this.process.send({ type: 'reply', call, status, payload });
+  }
+
+  /** The coordinator that owed the answers is gone. The process's own calls go to its successor, if any. */
+  reset(): void {
+    this.credit(this.uncredited);
+    for (const [call, { message, withdrawn }] of this.calls) {
+      if (withdrawn) this.reply(call, 'withdrawn', '');
+      else if (message.ticket === 0 && this.outbox.session) this.outbox.send(message);
+      else this.reply(call, 'refused', 'its coordinator is gone');
+    }
+  }
+}

@@ -1,0 +1,142 @@
+import type { Payload } from '../../shared/codec/index.js';
+import type { WorkerState } from '../../shared/identity.js';
+import { TEARDOWN_MS } from '../../shared/protocol/messages.js';
+import { ANY_SLOT } from '../../shared/protocol/tasks.js';
+import type { Crew } from './crew.js';
+import { type Held, heldQueue } from './held.js';
+import { type Death, Worker } from './worker.js';
+
+/** The waits before further attempts at a `setup` that fails. After these, the slot counts as failed. */
+const SETUP_BACKOFF_MS = [100, 400];
+/** A failed slot keeps trying this often, in case the cause goes away. */
+const FAILED_RETRY_MS = 30_000;
+
+/** One place for a worker: starts it, and replaces it when it dies, fails or is past a limit. */
+export class Slot {
+  readonly index: number;
+  /** The tasks placed on this generation's worker. */
+  readonly own = heldQueue();
+  generation = 0;
+  state: WorkerState;
+  /** May still be the previous generation's: a successor starts only once that has let go of its resources. */
+  worker: Worker | undefined;
+  private readonly crew: Crew;
+  private startAt = 0;
+  private setupFailures = 0;
+  private failure: { reason: string; cause: Payload } = { reason: '', cause: '' };
+  private stopping = false;
+
+  constructor(crew: Crew, index: number) {
+    this.crew = crew;
+    this.index = index;
+    this.state = crew.run.lazy ? 'lazy' : 'starting';
+  }
+
+  /** How many more tasks its worker may be handed before it is past a limit. */
+  get allowance(): number {
+    const workload = this.worker?.workload;
+    const { maxTasks } = this.crew.run;
+    if (!workload || workload.bloated) return 0;
+    return maxTasks > 0 ? Math.max(0, maxTasks - workload.finished - workload.tasks.length) : Infinity;
+  }
+
+  /** How many unplaced tasks it can run at once. Placed ones come first, and so take lanes away. */
+  get lanes(): number {
+    const { worker } = this;
+    if (this.state !== 'ready' || !worker?.serving) return 0;
+    const { running } = worker.workload;
+    const unplaced = running.filter((held) => held.assignment.slot === ANY_SLOT).length;
+    if (running[0]?.assignment.alone) return unplaced;
+    const free = Math.min(this.allowance, this.crew.run.concurrency - running.length - this.own.size);
+    return unplaced + Math.max(0, free);
+  }
+
+  place(held: Held): void {
+    const { generation, spec } = held.assignment;
+    const open = this.state === 'retiring' ? spec.pinned : this.state !== 'failed';
+    if (open && generation === this.generation && !this.stopping) this.own.push(held);
+    else this.crew.outbox.giveBack([held]);
+  }
+
+  rouse(): void {
+    if (this.state === 'lazy' && !this.stopping) this.become('starting');
+  }
+
+  retire(generation: number): void {
+    if (generation !== this.generation || this.stopping) return;
+    this.worker?.leave(TEARDOWN_MS);
+    this.succeed(this.crew.run.lazy ? 'lazy' : 'starting');
+  }
+
+  stop(teardownMs: number): void {
+    this.stopping = true;
+    this.crew.outbox.giveBack(this.own.extract());
+    this.worker?.leave(teardownMs);
+  }
+
+  /** Acts on what is due, and returns when to come back. */
+  advance(now: number, mayStart: boolean): number {
+    if (this.own.size > 0) this.rouse();
+    if (!this.worker) {
+      if (this.stopping || this.state === 'lazy' || !mayStart) return Infinity;
+      if (now < this.startAt) return this.startAt;
+      this.worker = new Worker(this.crew, this.index, this.generation, {
+        ready: () => this.ready(),
+        died: (death) => this.died(death),
+      });
+      this.announce();
+    }
+    if (this.state === 'ready' && this.allowance === 0 && this.worker.workload.idle) {
+      this.crew.outbox.giveBack(this.own.extract((held) => !held.assignment.spec.pinned));
+      this.become('retiring');
+    }
+    return this.worker.advance(now);
+  }
+
+  announce(reason = ''): void {
+    const { index: slot, generation, state, worker } = this;
+    const pid = worker?.generation === generation ? worker.process.pid : 0;
+    const failure = state === 'failed' ? this.failure : { reason, cause: '' };
+    this.crew.outbox.send({
+      type: 'worker',
+      slot,
+      generation,
+      state,
+      pid,
+      reason: failure.reason,
+      payload: failure.cause,
+    });
+  }
+
+  private ready(): void {
+    if (this.worker?.generation === this.generation && !this.stopping) this.become('ready');
+  }
+
+  private died({ reason, cause, wasReady, inSetup }: Death): void {
+    const retired = this.worker?.generation !== this.generation;
+    this.worker = undefined;
+    if (retired || this.stopping) return;
+    if (!inSetup) {
+      this.setupFailures = 0;
+      return this.succeed(this.crew.run.lazy ? 'lazy' : 'starting', reason);
+    }
+    const backoffMs = SETUP_BACKOFF_MS[this.setupFailures++];
+    this.startAt = this.crew.host.now() + (backoffMs ?? FAILED_RETRY_MS);
+    this.failure = { reason, cause };
+    // Attempts at set-up are one worker, so that what is pinned to it can wait for the attempt that succeeds.
+    if (backoffMs === undefined && this.state !== 'failed') this.succeed('failed');
+    else if (wasReady) this.succeed('starting', reason);
+    else this.announce();
+  }
+
+  private succeed(state: WorkerState, reason?: string): void {
+    this.crew.outbox.giveBack(this.own.extract());
+    this.generation++;
+    this.become(state, reason);
+  }
+
+  private become(state: WorkerState, reason?: string): void {
+    this.state = state;
+    this.announce(reason);
+  }
+}

@@ -1,0 +1,161 @@
+import type { Payload } from '../../shared/codec/index.js';
+import { workerId } from '../../shared/identity.js';
+import type { LogStream, Replay } from '../../shared/protocol/messages.js';
+import type { Fatal, FromWorker } from '../pipe.js';
+import type { Crew } from './crew.js';
+import type { Exit, ProcessListener, WorkerProcess } from './host.js';
+import { Relay } from './relay.js';
+import { Workload } from './workload.js';
+
+/** How long a stop waits for a `setup` in progress, so that its backend can be torn down. */
+const SETUP_PATIENCE_MS = 5000;
+/** A worker that ends by itself this soon, without having had a task, has not really been set up. */
+const INFANCY_MS = 5000;
+
+export interface Death {
+  readonly reason: string;
+  /** The error that it died of, if any. */
+  readonly cause: Payload;
+  readonly wasReady: boolean;
+  readonly inSetup: boolean;
+}
+
+export interface WorkerListener {
+  ready(): void;
+  died(death: Death): void;
+}
+
+/** One worker process, from its start through set-up, service and teardown to its exit. */
+export class Worker implements ProcessListener {
+  readonly serial: number;
+  readonly generation: number;
+  readonly process: WorkerProcess;
+  readonly workload: Workload;
+  readonly relay: Relay;
+  private readonly crew: Crew;
+  private readonly slot: number;
+  private readonly listener: WorkerListener;
+  private readyAt: number | undefined;
+  /** Set once it is to leave: the time that its teardown may take. */
+  private teardownMs: number | undefined;
+  private toldToStop = false;
+  /** When it is killed for a set-up or teardown that takes too long. */
+  private killAt: number;
+  private lastWords: Fatal | undefined;
+  private killedFor: string | undefined;
+
+  constructor(crew: Crew, slot: number, generation: number, listener: WorkerListener) {
+    const { host, agent, run } = crew;
+    this.crew = crew;
+    this.slot = slot;
+    this.generation = generation;
+    this.listener = listener;
+    this.serial = ++crew.processes;
+    this.killAt = host.now() + run.setupTimeoutMs;
+    const id = workerId(crew.membership, slot, generation);
+    this.process = host.spawn(
+      { id, agent: agent.name, host: agent.host, slot, labels: agent.labels },
+      run,
+      this,
+    );
+    this.workload = new Workload(crew, slot, this.process);
+    this.relay = new Relay(crew.outbox, this.process, this.serial);
+    for (const replay of crew.replays.values()) this.replay(replay);
+    this.process.send({ type: 'open' });
+  }
+
+  get serving(): boolean {
+    return (
+      this.readyAt !== undefined &&
+      this.teardownMs === undefined &&
+      !this.lastWords &&
+      !this.workload.condemned
+    );
+  }
+
+  replay({ id, name, covered, payload }: Replay): void {
+    if (this.generation > (covered[this.slot] ?? -1))
+      this.process.send({ type: 'replay', id, name, payload });
+  }
+
+  /** Has it torn down once it has nothing in hand. */
+  leave(teardownMs: number): void {
+    this.teardownMs = Math.min(teardownMs, this.teardownMs ?? Infinity);
+    if (this.toldToStop) this.killAt = Math.min(this.killAt, this.crew.host.now() + teardownMs);
+  }
+
+  /** Acts on what is due, and returns when to come back. */
+  advance(now: number): number {
+    const next = this.workload.advance(now);
+    const inSetup = this.readyAt === undefined;
+    if (this.teardownMs !== undefined && !this.toldToStop && this.workload.idle) {
+      this.toldToStop = true;
+      this.killAt = Math.min(
+        this.killAt,
+        now + Math.min(this.teardownMs, inSetup ? SETUP_PATIENCE_MS : Infinity),
+      );
+      this.process.send({ type: 'stop' });
+    }
+    if (now < this.killAt) return Math.min(next, this.killAt);
+    if (inSetup)
+      this.killedFor = `setup did not return within setupTimeoutMs (${this.crew.run.setupTimeoutMs} ms)`;
+    else if (this.toldToStop) this.warn(`was killed: its teardown took over ${this.teardownMs} ms`);
+    this.killAt = Infinity;
+    this.process.kill();
+    return Infinity;
+  }
+
+  heard(message: FromWorker): void {
+    const now = this.crew.host.now();
+    this.workload.catchUp(now);
+    this.crew.host.wake();
+    switch (message.type) {
+      case 'result':
+        return this.workload.finish(message, now);
+      case 'paused':
+        return this.workload.endBatch();
+      case 'event':
+        return this.relay.event(message.ticket, message.payload);
+      case 'call':
+        return this.relay.call(message, this.workload.running);
+      case 'withdraw':
+        return this.relay.withdraw(message.call);
+      case 'warning':
+        return this.warn(message.text);
+      case 'ready':
+        if (this.killedFor) return;
+        this.readyAt = now;
+        this.killAt = this.toldToStop ? now + (this.teardownMs ?? 0) : Infinity;
+        return this.listener.ready();
+      case 'fatal':
+        this.lastWords = message;
+        return this.process.kill();
+    }
+  }
+
+  printed(stream: LogStream, payload: Buffer): void {
+    const { slot, generation, process } = this;
+    this.crew.outbox.log({ type: 'logs', slot, generation, pid: process.pid, stream, payload });
+    this.crew.host.wake();
+  }
+
+  exited({ how, bySignal, lastStderr }: Exit): void {
+    const { lastWords, readyAt, workload } = this;
+    const now = this.crew.host.now();
+    let reason = this.killedFor ?? lastWords?.reason ?? how;
+    if (workload.condemned) reason = 'it was killed to stop a task that ignored its signal';
+    else if (lastStderr && !reason.includes(lastStderr))
+      reason += `\nThe worker's last stderr lines:\n${lastStderr}`;
+    const hadTask = workload.died(reason, lastWords?.running, now) || workload.finished > 0;
+    const byItself = lastWords !== undefined || !bySignal;
+    const inSetup = readyAt === undefined || (byItself && !hadTask && now - readyAt < INFANCY_MS);
+    this.crew.outbox.send({ type: 'exited', process: this.serial });
+    this.listener.died({ reason, cause: lastWords?.payload ?? '', wasReady: readyAt !== undefined, inSetup });
+    this.crew.host.wake();
+  }
+
+  private warn(text: string): void {
+    const id = workerId(this.crew.membership, this.slot, this.generation);
+    this.crew.outbox.send({ type: 'warning', text: `Worker ${id} on ${this.crew.agent.name} ${text}` });
+  }
+}

@@ -1,0 +1,165 @@
+// The private pipe between an agent and one of its workers.
+import type { Payload } from '../shared/codec/index.js';
+import type { WorkerInfo } from '../shared/identity.js';
+import { ByteReader, ByteWriter } from '../shared/protocol/bytes.js';
+import type { CallFields, ReplyStatus } from '../shared/protocol/messages.js';
+import {
+  type Assignment,
+  type Outcome,
+  readAssignments,
+  writeAssignments,
+} from '../shared/protocol/tasks.js';
+
+/** The worker reads messages from this descriptor as its event loop allows. */
+export const INBOX_FD = 3;
+/** The worker writes messages here, blocking, and reads its credit for events. */
+export const OUTBOX_FD = 4;
+/**
+ * A file to which the worker appends the results in the middle of a batch. They survive its death just as on
+ * the pipe, but do not wake the agent. Whatever a worker writes on the pipe ends its batch, so spooled results
+ * always come first.
+ */
+export const SPOOL_FD = 5;
+
+export type StopReason = 'timeout' | 'cancelled';
+
+export interface Init {
+  readonly type: 'init';
+  readonly entry: string;
+  readonly dir: string;
+  readonly worker: WorkerInfo;
+  readonly concurrency: number;
+  readonly maxMemoryMb: number;
+  readonly spool: boolean;
+  readonly payload: Payload;
+}
+
+export interface Batch {
+  readonly type: 'batch';
+  /** On the host's monotonic clock. From then on the worker starts no task but the first. */
+  readonly deadline: number;
+  readonly assignments: readonly Assignment[];
+}
+
+export type ToWorker =
+  | Init
+  | Batch
+  | { readonly type: 'replay'; readonly id: number; readonly name: string; readonly payload: Payload }
+  /** Answered by `ready` once set-up and the replays so far have run. */
+  | { readonly type: 'open' }
+  | { readonly type: 'abort'; readonly ticket: number; readonly reason: StopReason }
+  | { readonly type: 'reply'; readonly call: number; readonly status: ReplyStatus; readonly payload: Payload }
+  | { readonly type: 'stop' };
+
+export interface Result {
+  readonly type: 'result';
+  readonly ticket: number;
+  readonly outcome: Outcome;
+  /** The task had been told to abort. */
+  readonly aborted: boolean;
+  /** The worker is past its memory limit. */
+  readonly bloated: boolean;
+  readonly durationMs: number;
+  readonly payload: Payload;
+}
+
+/** A worker's last words. The payload is the error, if there is one. */
+export interface Fatal {
+  readonly type: 'fatal';
+  /** Completes "the worker died: …". */
+  readonly reason: string;
+  readonly running: readonly number[];
+  readonly payload: Payload;
+}
+
+export type FromWorker =
+  | Result
+  | Fatal
+  | { readonly type: 'ready' }
+  /** The batch has ended after a spooled result. */
+  | { readonly type: 'paused' }
+  | { readonly type: 'event'; readonly ticket: number; readonly payload: Payload }
+  | ({ readonly type: 'call' } & CallFields)
+  | { readonly type: 'withdraw'; readonly call: number }
+  | { readonly type: 'warning'; readonly text: string };
+
+// A frame is a u32 length, a tag and a body. The two frequent messages are packed, the rest are JSON.
+const Tag = { Json: 0, Batch: 1, Result: 2 } as const;
+const out = new ByteWriter();
+
+export function packMessage(message: ToWorker | FromWorker): Buffer[] {
+  out.u32(0);
+  if (message.type === 'result') {
+    out.u8(Tag.Result);
+    out.f64(message.ticket);
+    out.u8(message.outcome);
+    out.u8((message.aborted ? 1 : 0) | (message.bloated ? 2 : 0));
+    out.f64(message.durationMs);
+    out.sized(message.payload);
+  } else if (message.type === 'batch') {
+    out.u8(Tag.Batch);
+    out.f64(message.deadline);
+    writeAssignments(out, message.assignments);
+  } else {
+    out.u8(Tag.Json);
+    out.sized(JSON.stringify({ ...message, payload: undefined }));
+    out.sized('payload' in message ? message.payload : '');
+  }
+  const length = out.length - 4;
+  const chunks = out.take();
+  (chunks[0] as Buffer).writeUInt32LE(length);
+  return chunks;
+}
+
+function unpackMessage(input: ByteReader): ToWorker | FromWorker {
+  const length = input.u32();
+  const tag = input.u8();
+  if (tag === Tag.Result) {
+    const ticket = input.f64();
+    const outcome = input.u8() as Outcome;
+    const flags = input.u8();
+    const durationMs = input.f64();
+    const payload = input.payload();
+    return {
+      type: 'result',
+      ticket,
+      outcome,
+      aborted: (flags & 1) > 0,
+      bloated: (flags & 2) > 0,
+      durationMs,
+      payload,
+    };
+  }
+  if (tag === Tag.Batch) {
+    return { type: 'batch', deadline: input.f64(), assignments: readAssignments(input.part(length - 9)) };
+  }
+  return { ...JSON.parse(input.text()), payload: input.payload() } as ToWorker | FromWorker;
+}
+
+/** Cuts a stream of bytes into messages. */
+export class MessageReader<Message extends ToWorker | FromWorker> {
+  private chunks: Buffer[] = [];
+  private bytes = 0;
+  private needed = 4;
+
+  get midMessage(): boolean {
+    return this.bytes > 0;
+  }
+
+  read(chunk: Buffer): Message[] {
+    const messages: Message[] = [];
+    this.chunks.push(chunk);
+    this.bytes += chunk.length;
+    if (this.bytes < this.needed) return messages;
+    const buffer = this.chunks.length === 1 ? chunk : Buffer.concat(this.chunks, this.bytes);
+    const input = new ByteReader(buffer);
+    for (;;) {
+      this.needed = input.remaining < 4 ? 4 : 4 + buffer.readUInt32LE(buffer.length - input.remaining);
+      if (input.remaining < this.needed) break;
+      messages.push(unpackMessage(input) as Message);
+    }
+    this.bytes = input.remaining;
+    this.chunks = this.bytes > 0 ? [buffer.subarray(buffer.length - this.bytes)] : [];
+    return messages;
+  }
+}

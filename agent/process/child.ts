@@ -1,0 +1,175 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import type { Socket } from 'node:net';
+import { packageFile } from '../../shared/package-file.js';
+import { messageOf } from '../../shared/usage-error.js';
+import type { ProcessListener, WorkerProcess } from '../core/host.js';
+import {
+  type FromWorker,
+  INBOX_FD,
+  type Init,
+  MessageReader,
+  OUTBOX_FD,
+  packMessage,
+  type Result,
+  type ToWorker,
+} from '../pipe.js';
+import type { Guard } from './guard.js';
+import { Output } from './output.js';
+import { Spool } from './spool.js';
+import { killTrees, type Tree } from './tree.js';
+
+/** How long a dead worker's pipes are read, in case a process that escaped the kill holds them open. */
+const DRAIN_MS = 1000;
+
+export interface Launch {
+  readonly init: Omit<Init, 'type' | 'entry' | 'spool' | 'worker'>;
+  readonly worker: Omit<Init['worker'], 'pid'>;
+  /** The built module. The process starts without waiting for it. */
+  readonly entry: Promise<string>;
+  readonly env: NodeJS.ProcessEnv;
+}
+
+/** A real worker process. While it is well, it does not hold the agent's process open. */
+export class Child implements WorkerProcess {
+  readonly pid: number = 0;
+  private readonly listener: ProcessListener;
+  private readonly guard: Guard;
+  private readonly tree: Tree | undefined;
+  private readonly spool = Spool.open();
+  private readonly stdout: Output;
+  private readonly stderr: Output;
+  private readonly pipes: Socket[] = [];
+  private readonly concurrency: number;
+  /** Messages that wait for `init` to go first. */
+  private early: ToWorker[] | undefined = [];
+  private throttled = false;
+  private dead = false;
+  /** Why the agent itself ended it. */
+  private fault: string | undefined;
+
+  constructor(launch: Launch, guard: Guard, listener: ProcessListener) {
+    this.listener = listener;
+    this.guard = guard;
+    this.concurrency = launch.init.concurrency;
+    this.stdout = new Output((lines) => listener.printed('stdout', lines));
+    this.stderr = new Output((lines) => listener.printed('stderr', lines));
+    const child = this.start(launch);
+    if (child?.pid === undefined) return;
+    this.pid = child.pid;
+    this.tree = { pid: child.pid, workerId: launch.worker.id };
+    guard.watch(this.tree);
+    this.pipes = (child.stdio as unknown as Socket[]).slice(0, OUTBOX_FD + 1);
+    this.listen(child);
+    launch.entry.then(
+      (entry) => {
+        const early = this.early ?? [];
+        this.early = undefined;
+        const worker = { ...launch.worker, pid: this.pid };
+        this.send({ type: 'init', ...launch.init, entry, worker, spool: this.spool !== undefined });
+        for (const message of early) this.send(message);
+      },
+      (error: unknown) => this.fail(messageOf(error)),
+    );
+  }
+
+  send(message: ToWorker): void {
+    if (this.early) return void this.early.push(message);
+    const inbox = this.pipes[INBOX_FD];
+    if (!inbox || this.dead) return;
+    if (message.type === 'batch' && this.concurrency === 1) this.spool?.rewind();
+    const chunks = packMessage(message);
+    if (chunks.length === 1) return void inbox.write(chunks[0] as Buffer);
+    inbox.cork();
+    for (const chunk of chunks) inbox.write(chunk);
+    inbox.uncork();
+  }
+
+  credit(cost: number): void {
+    if (!this.dead) this.pipes[OUTBOX_FD]?.write(new Uint8Array(Float64Array.of(cost).buffer));
+  }
+
+  readSpool(): Result[] {
+    return this.spool?.read() ?? [];
+  }
+
+  throttle(throttled: boolean): void {
+    if (throttled === this.throttled || this.dead) return;
+    this.throttled = throttled;
+    for (const pipe of this.pipes.slice(1, 3)) pipe[throttled ? 'pause' : 'resume']();
+  }
+
+  kill(): void {
+    if (this.tree && !this.dead) killTrees([this.tree]);
+  }
+
+  private start({ worker, init, env }: Launch): ChildProcess | undefined {
+    const failed = (error: unknown): void =>
+      this.finish(`it could not be started: ${messageOf(error)}`, false);
+    try {
+      // A title can be no longer than the command line that it replaces, so the title is on that already.
+      const title = `warmpool worker ${worker.id} on ${worker.agent}`;
+      const child = spawn(process.execPath, [packageFile('dist/worker-main.js'), title], {
+        cwd: init.dir,
+        env,
+        detached: true,
+        stdio: ['ignore', 'pipe', 'pipe', 'pipe', 'pipe', this.spool?.fd ?? 'ignore'],
+      });
+      return child.once('error', failed);
+    } catch (error) {
+      setImmediate(failed, error);
+      return undefined;
+    }
+  }
+
+  private listen(child: ChildProcess): void {
+    const reader = new MessageReader<FromWorker>();
+    const pipes = this.pipes.slice(1);
+    const [stdout, stderr, inbox, outbox] = pipes as [Socket, Socket, Socket, Socket];
+    stdout.on('data', (chunk: Buffer) => this.stdout.write(chunk));
+    stderr.on('data', (chunk: Buffer) => this.stderr.write(chunk));
+    outbox.on('data', (chunk: Buffer) => {
+      try {
+        for (const message of reader.read(chunk)) this.listener.heard(message);
+      } catch (error) {
+        outbox.destroy();
+        this.fail(`it wrote to its agent's private pipe (${messageOf(error)})`);
+      }
+    });
+    inbox.resume();
+    for (const pipe of pipes) pipe.on('error', () => {}).unref();
+    child.unref();
+
+    child.once('exit', (code, signal) => {
+      this.throttle(false);
+      this.kill();
+      this.dead = true;
+      const giveUp = (): void => void setImmediate(() => pipes.forEach((pipe) => pipe.destroy()));
+      const timer = setTimeout(giveUp, DRAIN_MS);
+      child.once('close', () => {
+        clearTimeout(timer);
+        this.finish(this.fault ?? this.describe(code, signal), signal !== null && !this.fault);
+      });
+    });
+  }
+
+  private describe(code: number | null, signal: NodeJS.Signals | null): string {
+    if (signal === null) return `it exited with code ${code}`;
+    if (/heap out of memory|Allocation failed/.test(this.stderr.recent))
+      return `it ran out of memory (${signal})`;
+    return `it was killed by ${signal}${signal === 'SIGKILL' ? ', perhaps by the system for lack of memory' : ''}`;
+  }
+
+  private fail(fault: string): void {
+    this.fault = fault;
+    this.kill();
+  }
+
+  private finish(how: string, bySignal: boolean): void {
+    this.dead = true;
+    this.stdout.end();
+    this.stderr.end();
+    if (this.tree) this.guard.forget(this.tree);
+    this.listener.exited({ how, bySignal, lastStderr: this.stderr.lastLines });
+    this.spool?.close();
+  }
+}

@@ -1,0 +1,73 @@
+import { randomBytes } from 'node:crypto';
+import { monotonicMs } from '../../shared/clock.js';
+import type { Payload } from '../../shared/codec/index.js';
+import type { WorkerInfo } from '../../shared/identity.js';
+import type { Run } from '../../shared/protocol/messages.js';
+import type { Host, ProcessListener, WorkerProcess } from '../core/host.js';
+import { Child } from './child.js';
+import { Guard } from './guard.js';
+import { WORKER_ID_VARIABLE } from './tree.js';
+
+/** Where an agent's workers get the module from. */
+export interface CodeSource {
+  has(hash: string): boolean;
+  store(hash: string, archive: Payload): void;
+  /** Rejects if the code could not be stored or built. */
+  entry(hash: string): Promise<string>;
+}
+
+export interface MachineOptions {
+  readonly code: CodeSource;
+  readonly dir: string;
+  /** More variables for workers. `{slot}` in a value stands for the worker's slot. */
+  readonly workerEnv: Readonly<Record<string, string>>;
+  /** Kept out of the workers' environment, under any name. */
+  readonly token: string | undefined;
+  readonly wake: () => void;
+}
+
+/** The real world, for an agent. */
+export class Machine implements Host {
+  readonly now = monotonicMs;
+  readonly wake: () => void;
+  private readonly options: MachineOptions;
+  private readonly guard = new Guard();
+
+  constructor(options: MachineOptions) {
+    this.options = options;
+    this.wake = options.wake;
+  }
+
+  randomId(): string {
+    return randomBytes(6).toString('hex');
+  }
+
+  hasCode(hash: string): boolean {
+    return this.options.code.has(hash);
+  }
+
+  storeCode(hash: string, archive: Payload): void {
+    this.options.code.store(hash, archive);
+  }
+
+  spawn(worker: Omit<WorkerInfo, 'pid'>, run: Run, listener: ProcessListener): WorkerProcess {
+    const { code, dir } = this.options;
+    const init = { dir, concurrency: run.concurrency, maxMemoryMb: run.maxMemoryMb, payload: run.payload };
+    const entry = code.entry(run.codeHash);
+    // The failure is reported through the process, unless that could not even start.
+    entry.catch(() => {});
+    return new Child({ init, worker, entry, env: this.environment(worker) }, this.guard, listener);
+  }
+
+  private environment({ id, slot }: Omit<WorkerInfo, 'pid'>): NodeJS.ProcessEnv {
+    const { workerEnv, token } = this.options;
+    const env: NodeJS.ProcessEnv = {};
+    for (const [name, value] of Object.entries(process.env)) {
+      if (!name.startsWith('WARMPOOL_TOKEN') && !(token && value?.includes(token))) env[name] = value;
+    }
+    for (const [name, value] of Object.entries(workerEnv))
+      env[name] = value.replaceAll('{slot}', String(slot));
+    env[WORKER_ID_VARIABLE] = id;
+    return env;
+  }
+}

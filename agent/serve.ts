@@ -1,0 +1,64 @@
+import { pino } from 'pino';
+import { type Address, formatAddress } from '../shared/address.js';
+import { messageOf } from '../shared/usage-error.js';
+import { dialler } from '../shared/wire/service.js';
+import { CodeCache } from './code/cache.js';
+import type { AgentSettings } from './core/crew.js';
+import { Daemon } from './daemon.js';
+import { type CodeSource, Machine } from './process/machine.js';
+
+export interface ServeOptions extends AgentSettings {
+  readonly address: Address;
+  readonly token: string;
+  readonly once: boolean;
+  readonly dir: string;
+  readonly workerEnv: Readonly<Record<string, string>>;
+}
+
+/** A failure to store the code surfaces where users look: in the `setup` error of the workers that need it. */
+function cachedCode(): CodeSource {
+  let cache: CodeCache | undefined;
+  let latest: Promise<string> = Promise.resolve('');
+  const attempt = (get: (cache: CodeCache) => string | undefined): boolean => {
+    try {
+      const entry = get((cache ??= new CodeCache()));
+      if (entry === undefined) return false;
+      latest = Promise.resolve(entry);
+    } catch (error) {
+      latest = Promise.reject(new Error(`its agent could not store the code: ${messageOf(error)}`));
+      latest.catch(() => {});
+    }
+    return true;
+  };
+  return {
+    has: (hash) => attempt((cache) => cache.find(hash)),
+    store: (hash, archive) => void attempt((cache) => cache.store(hash, Buffer.from(archive))),
+    entry: () => latest,
+  };
+}
+
+/** Runs this process as an agent daemon, until a signal or, with `once`, the end of a run. */
+export async function serve(options: ServeOptions): Promise<void> {
+  const { address, token, name, workers, labels, dir, workerEnv } = options;
+  const log = pino({ name }, pino.destination({ fd: 2, sync: true }));
+  let daemon: Daemon | undefined;
+  let leaving = false;
+  const onSignal = (signal: NodeJS.Signals): void => {
+    if (!daemon) process.exit(0);
+    // The guard ends the workers.
+    if (leaving) process.exit(130);
+    leaving = true;
+    log.info(`${signal}: finishing the running tasks. A second signal stops at once.`);
+    daemon.leave();
+  };
+  process.on('SIGTERM', onSignal).on('SIGINT', onSignal);
+  process.title = `warmpool agent ${formatAddress(address)}`;
+
+  const dial = await dialler(address, token);
+  const createHost = (wake: () => void): Machine =>
+    new Machine({ code: cachedCode(), dir, workerEnv, token, wake });
+  daemon = new Daemon({ ...options, log, dial, createHost });
+  log.info({ coordinator: formatAddress(address), workers, labels }, 'Agent started');
+  await daemon.serve();
+  log.info('Agent stopped');
+}

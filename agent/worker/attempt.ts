@@ -1,0 +1,118 @@
+import { setMaxListeners } from 'node:events';
+import { decode, encode, type Payload } from '../../shared/codec/index.js';
+import type { WorkerInfo } from '../../shared/identity.js';
+import type { Assignment } from '../../shared/protocol/tasks.js';
+import { type Caller, SharedObjectSource } from '../../shared/shared-objects.js';
+import type { Calls } from './calls.js';
+import type { Channel } from './channel.js';
+import type { Context } from './context.js';
+
+/** What everything that runs in one worker has in common. */
+export interface Station {
+  readonly worker: WorkerInfo;
+  readonly channel: Channel;
+  readonly calls: Calls;
+  /** The tasks that are running, by ticket. */
+  readonly running: Map<number, Attempt>;
+  readonly concurrency: number;
+  backend: unknown;
+  data: unknown;
+}
+
+/** What an attempt needs of its assignment. Ticket 0 is the worker's own work: set-up, replays, teardown. */
+export type Errand = Pick<Assignment, 'ticket' | 'id' | 'attempt'> & {
+  readonly spec: Pick<Assignment['spec'], 'name' | 'emits'>;
+};
+
+/** One run of a user's function, and its `this`. Members that `Context` lacks are the runtime's own. */
+export class Attempt extends SharedObjectSource implements Context {
+  readonly backend: unknown;
+  readonly worker: WorkerInfo;
+  readonly #station: Station;
+  readonly #errand: Errand;
+  #controller: AbortController | undefined;
+  #puts: Set<Promise<unknown>> | undefined;
+
+  constructor(station: Station, errand: Errand) {
+    super();
+    this.#station = station;
+    this.#errand = errand;
+    this.backend = station.backend;
+    this.worker = station.worker;
+  }
+
+  get data(): unknown {
+    return this.#station.data;
+  }
+
+  get task(): Context['task'] {
+    const { id, spec, attempt } = this.#errand;
+    return { id, name: spec.name, attempt };
+  }
+
+  get signal(): AbortSignal {
+    return this.#control().signal;
+  }
+
+  /** Bound, so that it can be passed on as a callback. */
+  get emit(): (value: unknown) => void {
+    return (value) => {
+      const { ticket, spec } = this.#errand;
+      const { running, channel } = this.#station;
+      if (spec.emits && running.get(ticket) === this) channel.emit(ticket, encode(value, 'event'));
+    };
+  }
+
+  get aborted(): boolean {
+    return this.#controller?.signal.aborted ?? false;
+  }
+
+  /** Settles once all that it has put is in its queue. Undefined if it is already. */
+  get pendingPuts(): Promise<unknown> | undefined {
+    return this.#puts?.size ? Promise.allSettled(this.#puts) : undefined;
+  }
+
+  abort(reason: Error): void {
+    this.#control().abort(reason);
+  }
+
+  /** Decodes a value so that the shared objects in it act for this attempt. */
+  receive(payload: Payload): unknown {
+    return decode(payload, ({ kind, name, size }) => this.find(kind, name, size));
+  }
+
+  protected caller(): Caller {
+    return {
+      call: (ref, operation, payload, scoped) => {
+        const owner = this.#owner(scoped);
+        const ticket = owner ? owner.#errand.ticket : 0;
+        const call = this.#station.calls.call(ref, operation, payload, ticket, owner?.signal);
+        if (owner && operation === 'put') {
+          const puts = (owner.#puts ??= new Set());
+          const done = (): void => void puts.delete(call.answer);
+          puts.add(call.answer);
+          call.answer.then(done, done);
+        }
+        return call;
+      },
+    };
+  }
+
+  /**
+   * The task that a call belongs to, if any. A handle that was made in `setup`, or kept from an earlier
+   * task, acts for the one task that can be running, except in `run`, which may span tasks.
+   */
+  #owner(scoped: boolean): Attempt | undefined {
+    const { running, concurrency } = this.#station;
+    if (running.get(this.#errand.ticket) === this) return this;
+    return concurrency === 1 && !scoped ? running.values().next().value : undefined;
+  }
+
+  #control(): AbortController {
+    if (!this.#controller) {
+      this.#controller = new AbortController();
+      setMaxListeners(0, this.#controller.signal);
+    }
+    return this.#controller;
+  }
+}

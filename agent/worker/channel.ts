@@ -1,0 +1,79 @@
+import { readSync, writeSync } from 'node:fs';
+import type { Payload } from '../../shared/codec/index.js';
+import { costOfEvent } from '../../shared/protocol/messages.js';
+import { codeOf } from '../../shared/usage-error.js';
+import { type FromWorker, OUTBOX_FD, packMessage, type Result, SPOOL_FD } from '../pipe.js';
+
+/** How far a worker's events may be ahead of their consumer. */
+const EVENT_CREDIT = 4 * 1024 * 1024;
+/** A batch spools no more than this, so that the spool stays small. */
+const SPOOL_BYTES = 1024 * 1024;
+const MAX_SPOOLED_RESULT = 16 * 1024 - 1;
+
+/** Ends this worker and all that is in its process group, without running anything more. */
+export function vanish(): never {
+  process.kill(-process.pid, 'SIGKILL');
+  process.exit(1);
+}
+
+function blocking(transfer: () => number): number {
+  for (;;) {
+    try {
+      return transfer() || vanish();
+    } catch (error) {
+      if (codeOf(error) !== 'EINTR') vanish();
+    }
+  }
+}
+
+/** What a worker says to its agent. Every write blocks, so what has been said survives a crash. */
+export class Channel {
+  private readonly hasSpool: boolean;
+  private spoolRoom = 0;
+  private credit = EVENT_CREDIT;
+
+  constructor(hasSpool: boolean) {
+    this.hasSpool = hasSpool;
+  }
+
+  beginBatch(): void {
+    this.spoolRoom = this.hasSpool ? SPOOL_BYTES : 0;
+  }
+
+  /** The next result will go on the pipe, and so be the last of its batch. */
+  cutBatch(): void {
+    this.spoolRoom = 0;
+  }
+
+  send(message: FromWorker): void {
+    this.cutBatch();
+    for (const chunk of packMessage(message)) {
+      for (let at = 0; at < chunk.length; ) at += blocking(() => writeSync(OUTBOX_FD, chunk, at));
+    }
+  }
+
+  /** Returns false if the result has to be sent instead. */
+  spool(result: Result): boolean {
+    if (this.spoolRoom <= 0 || result.payload.length > MAX_SPOOLED_RESULT) return false;
+    try {
+      for (const chunk of packMessage(result)) {
+        this.spoolRoom -= chunk.length;
+        if (writeSync(SPOOL_FD, chunk, 0, chunk.length) < chunk.length) return false;
+      }
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  /** Blocks the worker while the consumer is too far behind. */
+  emit(ticket: number, payload: Payload): void {
+    while (this.credit <= 0) {
+      const amount = new Float64Array(1);
+      for (let at = 0; at < 8; ) at += blocking(() => readSync(OUTBOX_FD, amount, at, 8 - at, null));
+      this.credit += amount[0] as number;
+    }
+    this.credit -= costOfEvent(payload);
+    this.send({ type: 'event', ticket, payload });
+  }
+}

@@ -1,0 +1,153 @@
+import { encodeThrown, type Payload } from '../../shared/codec/index.js';
+import { isTaskName, unknownTask } from '../../shared/task-names.js';
+import type { Init, ToWorker } from '../pipe.js';
+import { Attempt, type Station } from './attempt.js';
+import { watchBackends } from './backend/deaths.js';
+import { Calls } from './calls.js';
+import { Channel, vanish } from './channel.js';
+import { loadModule } from './load.js';
+import { Runner, type TaskFunction } from './runner.js';
+
+function describe(error: unknown): string {
+  try {
+    return error instanceof Error ? `${error.name}: ${error.message}` : String(error);
+  } catch {
+    return 'a value that cannot be shown';
+  }
+}
+
+/** A worker from the inside: loads the module, sets up, serves its agent's messages, and tears down. */
+export class Lifecycle {
+  private readonly station: Station;
+  private readonly tasks = new Map<string, TaskFunction>();
+  private readonly runner: Runner;
+  private setup: TaskFunction | undefined;
+  private teardown: TaskFunction | undefined;
+  /** Set-up and replays run in turn, and all else waits for them. Undefined when there are none left. */
+  private preparing: Promise<void> | undefined;
+  private chore: Attempt | undefined;
+  private isSetUp = false;
+  private stopping = false;
+
+  constructor(init: Init) {
+    const { worker, concurrency } = init;
+    const channel = new Channel(init.spool);
+    const calls = new Calls(channel);
+    this.station = {
+      worker,
+      channel,
+      calls,
+      running: new Map(),
+      concurrency,
+      backend: undefined,
+      data: undefined,
+    };
+    this.runner = new Runner(this.station, this.tasks, init.maxMemoryMb);
+    process.on('uncaughtException', (error, origin) => {
+      // A module that handles these itself has decided that the worker lives on.
+      if (process.listenerCount('uncaughtException') > 1) return;
+      const what = origin === 'unhandledRejection' ? 'an unhandled rejection' : 'an uncaught exception';
+      this.die(
+        `it had ${what}: ${error instanceof Error ? (error.stack ?? describe(error)) : describe(error)}`,
+        encodeThrown(error),
+      );
+    });
+    this.prepare('the task module failed to load', () => this.load(init));
+    this.prepare('setup threw', () => this.setUp());
+  }
+
+  receive(message: Exclude<ToWorker, Init>): void {
+    switch (message.type) {
+      case 'batch':
+        return this.whenPrepared(() => this.runner.run(message));
+      case 'abort':
+        return this.whenPrepared(() => this.runner.abort(message.ticket, message.reason));
+      case 'reply':
+        return this.station.calls.answer(message.call, message);
+      case 'replay':
+        return this.prepare(`the replay of ${message.name} threw`, () =>
+          this.replay(message.name, message.payload),
+        );
+      case 'open':
+        return this.whenPrepared(() => this.station.channel.send({ type: 'ready' }));
+      case 'stop':
+        this.stopping = true;
+        this.chore?.abort(new DOMException('The worker is stopping', 'AbortError'));
+        return this.whenPrepared(() => void this.stop());
+    }
+  }
+
+  private prepare(failure: string, step: () => Promise<void>): void {
+    const done: Promise<void> = (this.preparing ?? Promise.resolve())
+      .then(() => (this.stopping ? undefined : step()))
+      .catch((error: unknown) => this.die(`${failure}: ${describe(error)}`, encodeThrown(error)));
+    this.preparing = done;
+    void done.then(() => {
+      if (this.preparing === done) this.preparing = undefined;
+    });
+  }
+
+  private whenPrepared(action: () => void): void {
+    if (this.preparing) void this.preparing.then(action);
+    else action();
+  }
+
+  private begin(name: string): Attempt {
+    this.chore = new Attempt(this.station, { ticket: 0, id: 0, attempt: 1, spec: { name, emits: false } });
+    return this.chore;
+  }
+
+  private async load({ entry, dir, payload }: Init): Promise<void> {
+    this.station.data = this.begin('setup').receive(payload);
+    const exported = await this.vital(() => loadModule(entry, dir));
+    for (const [name, value] of Object.entries(exported)) {
+      if (typeof value !== 'function') continue;
+      if (isTaskName(name)) this.tasks.set(name, value as TaskFunction);
+      else this[name as 'setup' | 'teardown'] = value as TaskFunction;
+    }
+  }
+
+  private async setUp(): Promise<void> {
+    this.station.backend = await this.vital(() => this.setup?.call(this.begin('setup'), this.station.data));
+    this.chore = undefined;
+    this.isSetUp = true;
+  }
+
+  /** Runs a step of set-up. The worker cannot go on without a subprocess backend that the step starts. */
+  private async vital<Result>(step: () => Result): Promise<Awaited<Result>> {
+    const unwatch = watchBackends((reason) => {
+      if (!this.stopping) this.die(reason, '');
+    });
+    try {
+      return await step();
+    } finally {
+      unwatch();
+    }
+  }
+
+  private async replay(name: string, payload: Payload): Promise<void> {
+    const task = this.tasks.get(name);
+    if (!task) throw new Error(`Task ${name} ${unknownTask([...this.tasks.keys()])}`);
+    const context = this.begin(name);
+    await task.apply(context, context.receive(payload) as unknown[]);
+    this.chore = undefined;
+  }
+
+  private async stop(): Promise<void> {
+    const backend = this.station.backend as Partial<AsyncDisposable & Disposable> | null | undefined;
+    try {
+      if (!this.isSetUp) return;
+      if (this.teardown) await this.teardown.call(this.begin('teardown'), backend);
+      else await (backend?.[Symbol.asyncDispose] ?? backend?.[Symbol.dispose])?.call(backend);
+    } catch (error) {
+      this.station.channel.send({ type: 'warning', text: `failed in its teardown: ${describe(error)}` });
+    } finally {
+      process.exit(0);
+    }
+  }
+
+  private die(reason: string, payload: Payload): never {
+    this.station.channel.send({ type: 'fatal', reason, running: [...this.station.running.keys()], payload });
+    vanish();
+  }
+}

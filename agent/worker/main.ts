@@ -1,0 +1,32 @@
+// The program of a worker process. Its one argument is its title.
+import { Socket } from 'node:net';
+import { INBOX_FD, MessageReader, type ToWorker } from '../pipe.js';
+import { vanish } from './channel.js';
+import { Lifecycle } from './lifecycle.js';
+
+process.title = process.argv.pop() ?? 'warmpool worker';
+
+// With blocking output, what a task prints neither piles up in memory nor is lost in a crash.
+// The streams are made on first use, which most workers never pay for.
+for (const name of ['stdout', 'stderr'] as const) {
+  const descriptor = Object.getOwnPropertyDescriptor(process, name) as PropertyDescriptor;
+  const get = (): unknown => {
+    Object.defineProperty(process, name, descriptor);
+    (process[name] as { _handle?: { setBlocking?(blocking: boolean): void } })._handle?.setBlocking?.(true);
+    return process[name];
+  };
+  Object.defineProperty(process, name, { ...descriptor, get });
+}
+
+const reader = new MessageReader<ToWorker>();
+let lifecycle: Lifecycle | undefined;
+
+new Socket({ fd: INBOX_FD, writable: false })
+  .on('data', (chunk: Buffer) => {
+    for (const message of reader.read(chunk)) {
+      if (message.type === 'init') lifecycle = new Lifecycle(message);
+      else lifecycle?.receive(message);
+    }
+  })
+  .on('error', vanish)
+  .on('end', vanish);

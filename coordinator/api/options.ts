@@ -1,0 +1,108 @@
+import type { Labels, WorkerInfo } from '../../shared/identity.js';
+import type { TaskError, TaskInfo } from '../task-error.js';
+
+/** Task options that a pool can set for all its tasks. */
+export interface TaskDefaults {
+  /** Counts from the task's start, and really stops it. Default: none, which `Infinity` also says. */
+  timeoutMs?: number;
+  /** More attempts after a throw or a timeout. Default 0. */
+  retries?: number;
+  /** The wait before the first retry. It doubles for each further one, up to a minute. Default 0. */
+  retryDelayMs?: number;
+  /** More attempts after its worker or agent died. Default 2. With 0 it runs at most once. */
+  crashRetries?: number;
+}
+
+export interface PoolOptions<Data = unknown> extends TaskDefaults {
+  /** Local workers; 0 for agents only. Default: the usable cores. */
+  workers?: number;
+  /** `host:port` for agents to dial. Port 0 picks one. Default: no port is opened. */
+  listen?: string;
+  /** The cluster's secret. Default: `WARMPOOL_TOKEN`, or else a new one. */
+  token?: string;
+  /** Sent once to each worker. */
+  data?: Data;
+  /** Files and folders to ship beside the module, relative to it. */
+  files?: readonly (string | URL)[];
+  /** Packages that agents load from their own `--dir`. */
+  external?: readonly string[];
+  /** Tasks at once in one worker. Default 1. */
+  concurrency?: number;
+  /** Start a worker only when a task needs it. Default false. */
+  lazy?: boolean;
+  /** Replace a worker after this many tasks. Default: never. */
+  maxTasksPerWorker?: number;
+  /** Replace a worker whose resident memory is above this after a task. Default: never. */
+  maxWorkerMemoryMb?: number;
+  /** The longest that loading the module, `setup` and replays may take. Default 600,000. */
+  setupTimeoutMs?: number;
+  /** The silence after which an agent counts as lost. Default 15,000. */
+  agentTimeoutMs?: number;
+  /** A folder for finished tasks. The same program run again continues from it. */
+  journal?: string;
+  /** `host:port` of the web page, `/metrics` and `/healthz`. */
+  dashboard?: string;
+}
+
+export interface ResultInfo<Worker = WorkerInfo> {
+  readonly task: TaskInfo;
+  readonly worker: Worker;
+  readonly durationMs: number;
+}
+
+/** Callbacks may be async, and may submit more tasks. */
+export interface TaskOptions<Result = unknown, Event = unknown, Worker = WorkerInfo> extends TaskDefaults {
+  onResult?: (value: Result, info: ResultInfo<Worker>) => unknown;
+  onError?: (error: TaskError) => unknown;
+  /** Gets what the task emits, in order and before its result. It must not await another task. */
+  onEvent?: (value: Event) => unknown;
+  /** Cancels the task. */
+  signal?: AbortSignal;
+  /** Higher runs first. Default 0. */
+  priority?: number;
+  /** The id of the one worker that may run it. */
+  worker?: string;
+  /** Tasks with the same key run on the same worker while it lives. */
+  affinity?: string | number;
+  /** Labels that its agent must have. */
+  requires?: Labels;
+  /** Its identity in the journal. Default: from its arguments. */
+  key?: string;
+}
+
+/** The outcome of one item, with `settled: true`. */
+export type Settled<Input, Result> = { readonly index: number; readonly input: Input } & (
+  | { readonly ok: true; readonly value: Result }
+  | { readonly ok: false; readonly error: TaskError }
+);
+
+/** `onResult` and `onError` are for the whole. `info.worker` ran the last item, if there was any. */
+export interface MapOptions<Item = unknown, Event = unknown>
+  extends TaskOptions<Item[], Event, WorkerInfo | undefined> {
+  /** Gets each element of the result as it comes. */
+  onItem?: (value: Item, index: number) => unknown;
+  /** How many items run as one task. Default 1. */
+  chunkSize?: number;
+  /** Give each item's outcome instead of failing. Default false. */
+  settled?: boolean;
+}
+
+/** The callbacks are for each item. */
+export interface ImapOptions<Result = unknown, Event = unknown> extends TaskOptions<Result, Event> {
+  /** Give each item's outcome instead of throwing. Default false. */
+  settled?: boolean;
+}
+
+export interface BroadcastResult<Result> {
+  readonly worker: WorkerInfo;
+  readonly value: Result;
+}
+
+export interface BroadcastOptions<Result = unknown, Event = unknown>
+  extends Omit<
+    TaskOptions<BroadcastResult<Result>[], Event, WorkerInfo | undefined>,
+    'worker' | 'affinity' | 'key'
+  > {
+  /** Also run it on each later worker, as part of its set-up. Default false. */
+  replay?: boolean;
+}

@@ -1,0 +1,15 @@
+export type { WorkerInfo } from '../shared/identity.js';
+export type { Lock, Queue, SharedEvent, WaitOptions } from '../shared/shared-objects.js';
+export type {
+  BroadcastOptions,
+  ImapOptions,
+  MapOptions,
+  PoolOptions,
+  ResultInfo,
+  Settled,
+  TaskOptions,
+} from './api/options.js';
+export type { Pool, PoolEvents, Task } from './api/pool.js';
+export { createPool } from './pool/create.js';
+export type { PoolStatus } from './status.js';
+export { TaskError } from './task-error.js';

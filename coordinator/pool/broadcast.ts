@@ -1,0 +1,49 @@
+import type { BroadcastOptions, BroadcastResult } from '../api/options.js';
+import type { Succeeded } from '../scheduler/effects.js';
+import type { Job } from '../scheduler/job.js';
+import type { TaskError } from '../task-error.js';
+import type { Engine } from './engine.js';
+import { Group } from './group.js';
+import { isPayload } from './owner.js';
+import type { Plan } from './plan.js';
+
+/** One call on every worker: a job pinned to each. */
+export class Broadcast extends Group<BroadcastResult<unknown>> {
+  private succeededAnywhere = false;
+
+  constructor(engine: Engine, plan: Plan, args: readonly unknown[], options: BroadcastOptions) {
+    const { name } = plan.spec;
+    super(engine, name, args, options);
+    const { replays } = engine.scheduler;
+    const { requires } = plan.policy;
+    const packed = engine.pack(plan, args);
+    if (isPayload(packed)) {
+      const spec = { ...plan.spec, pinned: true };
+      for (const [index, { info }] of replays.audience(requires).entries()) {
+        this.submit({ spec, policy: { ...plan.policy, worker: info.id } }, packed, undefined, index);
+      }
+      if (options.replay) replays.add({ id: this.id, name, payload: packed, requires });
+    } else this.addOwnFailure(0, { kind: packed.kind, reason: packed.reason });
+    this.filled();
+    this.heedSignal();
+  }
+
+  protected collect({ job, worker }: Succeeded, value: unknown): void {
+    this.succeededAnywhere = true;
+    this.results[job.index] = { worker, value };
+  }
+
+  protected collectFailure(job: Job, error: TaskError): void {
+    this.addFailure(job.index, error);
+  }
+
+  protected aborted(): void {
+    this.engine.scheduler.replays.forget(this.id);
+  }
+
+  /** One that worked nowhere is not replayed, or it would break the set-up of every later worker. */
+  protected override fail(error: TaskError): void {
+    if (!this.succeededAnywhere && error.kind !== 'callback') this.aborted();
+    super.fail(error);
+  }
+}

@@ -1,0 +1,29 @@
+import type { Work } from './work.js';
+
+/** Marks tasks, which a callback may return without having them awaited. */
+export const IS_TASK = Symbol.for('warmpool.task');
+
+export type Done = (failure?: { readonly error: unknown }) => void;
+
+/** Runs the user's code, and calls `done` when it has finished: at once, unless it is async. */
+export function runCallback(work: Work, callback: () => unknown, done: Done): void {
+  let pending: PromiseLike<unknown> | undefined;
+  try {
+    const returned = callback() as PromiseLike<unknown> | undefined;
+    if (typeof returned?.then === 'function' && !(IS_TASK in returned)) pending = returned;
+  } catch (error) {
+    return done({ error });
+  }
+  if (!pending) return done();
+  work.begin();
+  work.callbacks++;
+  const finish: Done = (failure) => {
+    work.callbacks--;
+    done(failure);
+    work.end();
+  };
+  Promise.resolve(pending).then(
+    () => finish(),
+    (error: unknown) => finish({ error }),
+  );
+}

@@ -1,0 +1,171 @@
+import { createHash, randomUUID } from 'node:crypto';
+import { hostname } from 'node:os';
+import { type Address, formatAddress } from '../../shared/address.js';
+import { canonical, type Payload } from '../../shared/codec/index.js';
+import { TEARDOWN_MS } from '../../shared/protocol/messages.js';
+import { newToken } from '../../shared/tls/token.js';
+import type { AnyModule, DataOf } from '../api/module.js';
+import type { PoolOptions } from '../api/options.js';
+import type { Pool as TypedPool } from '../api/pool.js';
+import { buildLocal, buildShipped, checkFiles, type LocalCode, type ShippedCode } from '../code/index.js';
+import type { Journal } from '../journal/journal.js';
+import { getOverrides } from '../overrides.js';
+import { say } from '../say.js';
+import type { RunSettings } from '../scheduler/fleet.js';
+import { Engine } from './engine.js';
+import { joinLocalAgent } from './local-agent.js';
+import { Pool } from './pool.js';
+import { warnOfFailedSetups } from './readiness.js';
+import { type Settings, settingsOf } from './settings.js';
+import { Shutdown } from './shutdown.js';
+import { check, rule, text } from './validate.js';
+import { viewOf } from './view.js';
+
+const MODULE = rule('a path or a URL', (value) => text.accepts(value) || value instanceof URL);
+
+/**
+ * Starts a pool whose tasks are the functions that `module` exports. Resolves once the module is built and the
+ * port, if any, is open. Give the module's type to have names, arguments and results checked:
+ * `createPool<typeof tasks>(new URL('./tasks.ts', import.meta.url))`.
+ */
+export async function createPool<Module = AnyModule>(
+  module: string | URL,
+  options: PoolOptions<string extends keyof Module ? unknown : DataOf<Module>> = {},
+): Promise<TypedPool<Module>> {
+  check('The task module', MODULE, module);
+  const launch = new Launch(module, settingsOf(options));
+  try {
+    return (await launch.start()) as unknown as TypedPool<Module>;
+  } catch (error) {
+    await launch.abandon();
+    throw error;
+  }
+}
+
+function digest(...parts: Payload[]): string {
+  return parts.reduce((hash, part) => hash.update(part).update('\0'), createHash('sha256')).digest('hex');
+}
+
+function joinCommand({ host, port }: Address, token: string): string {
+  const reachable = host === '0.0.0.0' || host === '::' ? hostname() : host;
+  return `WARMPOOL_TOKEN=${token} warmpool agent ${formatAddress({ host: reachable, port })}`;
+}
+
+/** Puts a pool together, and knows how to take apart as much of it as there is. */
+class Launch {
+  private readonly module: string | URL;
+  private readonly settings: Settings;
+  /** Run last to first. */
+  private readonly cleanUps: (() => unknown)[] = [];
+  private code: LocalCode | undefined;
+  private shutdown: Shutdown | undefined;
+
+  constructor(module: string | URL, settings: Settings) {
+    this.module = module;
+    this.settings = settings;
+  }
+
+  async start(): Promise<Pool> {
+    const { settings } = this;
+    const token = settings.listen && (settings.token ?? newToken());
+    const shipped = settings.listen && (await this.ship());
+    const journal = settings.journal === undefined ? undefined : await this.openJournal(settings.journal);
+    const engine = new Engine(this.describeRun(shipped, journal), journal, shipped?.archive);
+    const view = viewOf(engine);
+    const shutdown = new Shutdown(engine, () => this.release());
+    this.shutdown = shutdown;
+
+    // Workers boot while the module is built, but load it only once nothing else can go wrong.
+    const letLoad = await this.startWorkers(engine, token);
+    const code = await this.build();
+    engine.taskNames = code.taskNames && new Set(code.taskNames);
+    const dashboard =
+      settings.dashboard &&
+      (await (await import('../dashboard/index.js')).openDashboard(settings.dashboard, view));
+    this.cleanUps.push(() => dashboard?.close());
+    let address: string | undefined;
+    if (settings.listen && token) {
+      const server = await (await import('../server/server.js')).listen(settings.listen, token, engine, view);
+      this.cleanUps.push(() => server.close());
+      address = formatAddress(server.address);
+      warnOfFailedSetups(engine);
+      if (!settings.token) say(`Agents can join with: ${joinCommand(server.address, token)}`);
+    }
+    letLoad(code.entry);
+    getOverrides()?.onPool({
+      view,
+      dashboardUrl: dashboard?.url,
+      interrupt: () => shutdown.terminate(TEARDOWN_MS),
+    });
+    engine.startDelivering();
+    return new Pool({ settings, engine, view, shutdown, address, token, dashboardUrl: dashboard?.url });
+  }
+
+  abandon(): Promise<void> {
+    return this.shutdown?.terminate(0) ?? this.release();
+  }
+
+  private async release(): Promise<void> {
+    for (const cleanUp of this.cleanUps.splice(0).reverse()) await cleanUp();
+  }
+
+  private async build(): Promise<LocalCode> {
+    if (this.code) return this.code;
+    const code = await buildLocal(this.module, this.settings);
+    this.code = code;
+    this.cleanUps.unshift(() => code.dispose());
+    checkFiles(this.module, this.settings.files);
+    return code;
+  }
+
+  private async ship(): Promise<ShippedCode> {
+    const shipped = await buildShipped(this.module, this.settings);
+    for (const warning of shipped.warnings) say(warning);
+    return shipped;
+  }
+
+  private async openJournal(path: string): Promise<Journal> {
+    const [{ Journal }, code] = await Promise.all([import('../journal/journal.js'), this.build()]);
+    const fingerprint = digest(code.hash, canonical(this.settings.data));
+    // Deferred, since a failed read is reported from inside the scheduler.
+    const journal = await Journal.open(path, fingerprint, (error) =>
+      queueMicrotask(() => this.shutdown?.journalFailed(error)),
+    );
+    this.cleanUps.push(() => journal.close());
+    if (journal.changed)
+      say(
+        `The task module or its data has changed since the journal ${path} was last used. Its results are kept.`,
+      );
+    return journal;
+  }
+
+  private describeRun(shipped: ShippedCode | undefined, journal: Journal | undefined): RunSettings {
+    const { agentTimeoutMs, data } = this.settings;
+    const start = { ...this.settings.start, codeHash: shipped?.hash ?? '' };
+    const incarnation = randomUUID();
+    const fingerprint =
+      shipped && journal ? digest(JSON.stringify({ ...start, payload: undefined }), canonical(data)) : '';
+    return {
+      start,
+      run: journal?.runId ?? incarnation,
+      incarnation,
+      fingerprint,
+      durable: journal !== undefined,
+      agentTimeoutMs,
+    };
+  }
+
+  /** Resolves, once the scheduler knows the local workers, to the function that lets them load the module. */
+  private async startWorkers(engine: Engine, token: string | undefined): Promise<(entry: string) => void> {
+    const { workers } = this.settings;
+    let letLoad: (entry: string) => void = () => {};
+    if (workers === 0) return letLoad;
+    const entry = new Promise<string>((resolve) => {
+      letLoad = resolve;
+    });
+    const gone = joinLocalAgent(engine.scheduler, { workers, entry, token: token ?? this.settings.token });
+    this.cleanUps.push(() => gone);
+    await engine.until(() => engine.scheduler.fleet.workers.size >= workers);
+    return letLoad;
+  }
+}

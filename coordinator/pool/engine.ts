@@ -1,0 +1,172 @@
+import { Alarm, monotonicMs } from '../../shared/clock.js';
+import { canonical, EncodingError, encode, type Payload } from '../../shared/codec/index.js';
+import { unknownTask } from '../../shared/task-names.js';
+import { UsageError } from '../../shared/usage-error.js';
+import type { Journal } from '../journal/journal.js';
+import type { Effect, Fault } from '../scheduler/effects.js';
+import type { RunSettings } from '../scheduler/fleet.js';
+import { Job } from '../scheduler/job.js';
+import { Scheduler } from '../scheduler/scheduler.js';
+import { Delivery } from './delivery.js';
+import { CANCELLED, isPayload, type Owner } from './owner.js';
+import type { Plan } from './plan.js';
+import { Work } from './work.js';
+
+/** A map or an imap, while it has inputs left to submit. */
+export interface Source {
+  /** There may be room for more. */
+  pump(): void;
+  abort(fault: Fault): void;
+}
+
+/** Connects the scheduler to the event loop: takes submissions in, and lets effects out. */
+export class Engine {
+  readonly scheduler: Scheduler;
+  readonly delivery: Delivery;
+  readonly work = new Work(() => this.diagnose());
+  readonly sources = new Set<Source>();
+  /** Called at the end of each step, so they must be cheap. */
+  readonly watchers = new Set<() => void>();
+  /** Undefined when only the workers can tell. */
+  taskNames: ReadonlySet<string> | undefined;
+  /** Why no more work is accepted. */
+  refusal: string | undefined;
+  readonly run: RunSettings;
+  private readonly journal: Journal | undefined;
+  private readonly alarm = new Alarm(() => this.step());
+  private effects: Effect[] = [];
+  /** Effects wait until the program has had the chance to add its listeners. */
+  private delivering = false;
+  private finished = false;
+  private lastId = 0;
+
+  constructor(run: RunSettings, journal: Journal | undefined, archive: Buffer | undefined) {
+    this.run = run;
+    this.journal = journal;
+    this.delivery = new Delivery(this.work, archive, (job) => this.cancel(job, CANCELLED));
+    const { observers } = this.delivery;
+    this.scheduler = new Scheduler(
+      {
+        journal,
+        now: monotonicMs,
+        wake: this.alarm.wake,
+        emit: (effect) => this.emit(effect),
+        ran: (worker, job, durationMs, succeeded) => {
+          for (const observer of observers) observer.ran(worker, job.spec.name, durationMs, succeeded);
+        },
+      },
+      run,
+    );
+  }
+
+  /** How many jobs have not been delivered. */
+  get open(): number {
+    const { submitted, succeeded, failed } = this.delivery.counts;
+    return submitted - succeeded - failed;
+  }
+
+  /** How many tasks the workers can run at once. */
+  get lanes(): number {
+    return this.scheduler.fleet.workers.size * this.run.start.concurrency;
+  }
+
+  startDelivering(): void {
+    this.delivering = true;
+    this.alarm.wake();
+  }
+
+  nextId(): number {
+    return ++this.lastId;
+  }
+
+  checkOpen(): void {
+    if (this.refusal) throw new UsageError(`The pool ${this.refusal}, and takes no more work`);
+  }
+
+  checkName(name: string): Fault | undefined {
+    if (!this.taskNames || this.taskNames.has(name)) return undefined;
+    return { kind: 'thrown', reason: unknownTask([...this.taskNames]) };
+  }
+
+  /** Copies the arguments, or says why the task cannot run. */
+  pack({ spec }: Plan, args: readonly unknown[]): Payload | Fault {
+    const unknown = this.checkName(spec.name);
+    if (unknown) return { ...unknown, args };
+    if (!Array.isArray(args))
+      return { kind: 'encoding', reason: 'needs its arguments as an array', args: [args] };
+    try {
+      return encode(args, spec.mode === 'call' ? 'args' : 'chunk', spec.mode === 'starmap' ? 2 : 1);
+    } catch (error) {
+      if (error instanceof EncodingError)
+        return { kind: 'encoding', reason: `failed: ${error.message}`, args };
+      throw error;
+    }
+  }
+
+  /** The owner hears of the outcome later, never from within this call. The journal knows it by `identity`. */
+  submit(
+    id: number,
+    { spec, policy }: Plan,
+    packed: Payload | Fault,
+    identity: unknown,
+    owner: Owner,
+    index: number,
+  ): Job {
+    const sendable = isPayload(packed);
+    const kept = sendable && this.journal && !spec.pinned;
+    const key = kept ? this.journal.keyOf(`${spec.mode}:${spec.name}`, canonical(identity)) : '';
+    const job = new Job(id, spec, policy, sendable ? packed : '[]', key, owner, index);
+    this.delivery.counts.submitted++;
+    if (sendable) this.scheduler.submit(job);
+    else this.scheduler.cancel(job, packed);
+    return job;
+  }
+
+  cancel(job: Job, fault: Fault): boolean {
+    const cancelled = this.scheduler.cancel(job, fault);
+    if (cancelled && job.spec.emits) this.delivery.emissions.mute(job);
+    return cancelled;
+  }
+
+  /** Resolves once the condition holds at the end of a step. */
+  until(condition: () => boolean): Promise<void> {
+    return new Promise((resolve) => {
+      const watcher = (): void => {
+        if (condition() && this.watchers.delete(watcher)) resolve();
+      };
+      this.watchers.add(watcher);
+      this.alarm.wake();
+    });
+  }
+
+  finish(): void {
+    this.finished = true;
+    this.work.finish();
+  }
+
+  private emit(effect: Effect): void {
+    this.effects.push(effect);
+    this.alarm.wake();
+  }
+
+  private step(): number {
+    // Workers get their next tasks before the callbacks for their last ones run.
+    const next = this.scheduler.advance();
+    const { effects, delivery } = this;
+    if (this.delivering && effects.length > 0) {
+      this.effects = [];
+      for (const effect of effects) delivery.deliver(effect);
+      for (const source of this.sources) source.pump();
+    }
+    for (const watcher of this.watchers) watcher();
+    return this.finished ? Infinity : next;
+  }
+
+  private diagnose(): string | undefined {
+    if (this.open === 0 && this.work.callbacks > 0)
+      return 'a callback. A callback must not await idle(), close() or its own task.';
+    const { name, readers } = this.delivery.objects.mostAwaitedQueue();
+    if (readers === 0 || readers < Math.min(this.open, this.lanes)) return undefined;
+    return `tasks that wait on the queue ${JSON.stringify(name)}. Close the queue before the pool.`;
+  }
+}

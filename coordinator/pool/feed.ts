@@ -1,0 +1,99 @@
+import { UsageError } from '../../shared/usage-error.js';
+import type { Inputs } from '../api/pool.js';
+
+export interface Sink {
+  wants(): boolean;
+  take(input: unknown): void;
+  /** The inputs have run out, or reading them has thrown. Not called after `stop`. */
+  ended(failure?: { readonly error: unknown }): void;
+}
+
+export function checkInputs(method: string, inputs: unknown): void {
+  const object = Object(inputs) as object;
+  if (Symbol.iterator in object || Symbol.asyncIterator in object) return;
+  const advice = 'then' in object ? ' Await the promise first.' : '';
+  throw new UsageError(
+    `The inputs of ${method} must be an iterable or an async iterable, such as an array.${advice}`,
+  );
+}
+
+/** Reads inputs for as long as their sink wants them. */
+export class Feed {
+  done = false;
+  private readonly inputs: Inputs<unknown>;
+  private readonly sink: Sink;
+  private readonly isAsync: boolean;
+  private iterator: Iterator<unknown> | AsyncIterator<unknown> | undefined;
+  private reading = false;
+
+  constructor(inputs: Inputs<unknown>, sink: Sink) {
+    this.inputs = inputs;
+    this.sink = sink;
+    this.isAsync = Symbol.asyncIterator in Object(inputs);
+  }
+
+  pump(): void {
+    if (!this.reading && !this.done && this.sink.wants()) void this.read();
+  }
+
+  /** Lets the inputs clean up. That is not awaited, since they may be in the middle of an endless wait. */
+  stop(): void {
+    if (this.done) return;
+    this.done = true;
+    Promise.resolve()
+      .then(() => this.iterator?.return?.())
+      .catch(() => {});
+  }
+
+  /** Synchronous, if the inputs are. */
+  private async read(): Promise<void> {
+    this.reading = true;
+    try {
+      this.iterator ??= this.isAsync
+        ? (this.inputs as AsyncIterable<unknown>)[Symbol.asyncIterator]()
+        : (this.inputs as Iterable<unknown>)[Symbol.iterator]();
+      while (!this.done && this.sink.wants()) {
+        const next = this.iterator.next();
+        const { done, value } = this.isAsync ? await next : (next as IteratorResult<unknown>);
+        if (done) this.end();
+        else if (!this.done) this.sink.take(value);
+      }
+    } catch (error) {
+      this.end({ error });
+    }
+    this.reading = false;
+  }
+
+  private end(failure?: { error: unknown }): void {
+    if (this.done) return;
+    this.done = true;
+    this.sink.ended(failure);
+  }
+}
+
+const MAX_AHEAD_TASKS = 1024;
+const MAX_AHEAD_BYTES = 64 * 1024 * 1024;
+
+/** How many tasks of one map may be open at once: enough to keep every worker busy, in bounded memory. */
+export class ReadAhead {
+  private argumentBytes = 0;
+  private resultBytes = 0;
+  /** Grows with each result, since how large they are is not known at first. */
+  private trust = 64;
+
+  submitted(bytes: number): void {
+    this.argumentBytes = Math.max(bytes, this.argumentBytes * 0.99);
+  }
+
+  finished(bytes: number): void {
+    this.resultBytes = Math.max(bytes, this.resultBytes * 0.99);
+    if (this.trust < MAX_AHEAD_TASKS) this.trust++;
+  }
+
+  allows(open: number, lanes: number): boolean {
+    const extra = open - 2 * lanes;
+    return (
+      extra <= 0 || (extra < this.trust && extra * (this.argumentBytes + this.resultBytes) < MAX_AHEAD_BYTES)
+    );
+  }
+}

@@ -1,0 +1,101 @@
+import { monotonicMs } from '../../shared/clock.js';
+import type { Payload } from '../../shared/codec/index.js';
+import type { WorkerInfo } from '../../shared/identity.js';
+import type { Fault, Succeeded } from '../scheduler/effects.js';
+import type { Job } from '../scheduler/job.js';
+import { type Failure, TaskError, type TaskInfo } from '../task-error.js';
+import type { Engine, Source } from './engine.js';
+import { CANCELLED, type Owner } from './owner.js';
+import type { Plan } from './plan.js';
+import { type Hooks, TaskBase } from './task.js';
+
+/** A task made of many jobs. It settles when all have, with their results or the first failure. */
+export abstract class Group<Item> extends TaskBase<Item[]> implements Owner, Source {
+  protected readonly results: Item[] = [];
+  protected readonly info: TaskInfo;
+  protected readonly jobs = new Set<Job>();
+  /** Besides its jobs, what it waits for: being filled, and callbacks. */
+  private holds = 1;
+  private readonly failures: { index: number; error: TaskError }[] = [];
+  private abortedBy: Fault | undefined;
+  private lastWorker: WorkerInfo | undefined;
+  private readonly startedAt = monotonicMs();
+
+  constructor(engine: Engine, name: string, args: readonly unknown[], hooks: Hooks) {
+    super(engine, hooks);
+    this.info = { id: this.id, name, args };
+    engine.sources.add(this);
+  }
+
+  pump(): void {}
+
+  cancel(): boolean {
+    return this.abort(CANCELLED);
+  }
+
+  abort(fault: Fault): boolean {
+    if (this.abortedBy || !this.engine.sources.has(this)) return false;
+    this.abortedBy = fault;
+    for (const job of this.jobs) this.engine.cancel(job, fault);
+    this.aborted();
+    return true;
+  }
+
+  succeeded(result: Succeeded, value: unknown): void {
+    this.lastWorker = result.worker;
+    this.collect(result, value);
+    this.jobs.delete(result.job);
+    this.conclude();
+  }
+
+  failed(job: Job, error: TaskError, fault: Fault): void {
+    if (fault !== this.abortedBy) this.collectFailure(job, error, fault);
+    this.jobs.delete(job);
+    this.conclude();
+  }
+
+  protected abstract collect(result: Succeeded, value: unknown): void;
+  protected abstract collectFailure(job: Job, error: TaskError, fault: Fault): void;
+  protected abstract aborted(): void;
+
+  protected submit(plan: Plan, packed: Payload | Fault, identity: unknown, index: number): Job {
+    const job = this.engine.submit(this.engine.nextId(), plan, packed, identity, this, index);
+    this.jobs.add(job);
+    return job;
+  }
+
+  protected addFailure(index: number, error: TaskError): void {
+    this.failures.push({ index, error });
+  }
+
+  /** For a failure of the whole, not of an item. */
+  protected addOwnFailure(index: number, failure: Failure): void {
+    this.addFailure(index, this.engine.delivery.announce(this.info, failure, 0));
+  }
+
+  protected hold(): void {
+    this.holds++;
+  }
+
+  protected release(): void {
+    this.holds--;
+    this.conclude();
+  }
+
+  /** All its jobs have been submitted. Callbacks still never run inside the call that made it. */
+  protected filled(): void {
+    queueMicrotask(() => this.release());
+  }
+
+  private conclude(): void {
+    if (this.holds > 0 || this.jobs.size > 0 || !this.engine.sources.delete(this)) return;
+    const failures = this.failures.sort((a, b) => a.index - b.index).map(({ error }) => error);
+    if (this.abortedBy)
+      failures.unshift(new TaskError(this.info, { kind: 'cancelled', reason: this.abortedBy.reason }, 0));
+    // A callback's failure is for the whole only if nothing else has failed, since `onError` does not see it.
+    const first = failures.find(({ kind }) => kind !== 'callback') ?? failures[0];
+    if (first) return this.fail(Object.defineProperty(first, 'failures', { value: failures }));
+    const durationMs = monotonicMs() - this.startedAt;
+    this.succeed(this.results, () => ({ task: this.info, worker: this.lastWorker, durationMs }), 1);
+  }
+}

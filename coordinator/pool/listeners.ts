@@ -1,0 +1,58 @@
+import { messageOf, UsageError } from '../../shared/usage-error.js';
+import type { PoolEvents } from '../api/pool.js';
+import { runCallback } from './callback.js';
+import { callback, check } from './validate.js';
+import type { Work } from './work.js';
+
+type Listener = (event: never) => unknown;
+
+/** The pool-wide streams. A listener that fails stops neither the pool nor the other listeners. */
+export class Listeners {
+  private readonly lists: Record<keyof PoolEvents, readonly Listener[]> = {
+    result: [],
+    failure: [],
+    log: [],
+    agent: [],
+    worker: [],
+  };
+  private readonly work: Work;
+  private readonly onFailure: (error: Error) => void;
+
+  constructor(work: Work, onFailure: (error: Error) => void) {
+    this.work = work;
+    this.onFailure = onFailure;
+  }
+
+  add(name: keyof PoolEvents, listener: Listener): void {
+    check('A listener', callback, listener);
+    this.lists[name] = [...this.listOf(name), listener];
+  }
+
+  remove(name: keyof PoolEvents, listener: Listener): void {
+    const last = this.listOf(name).lastIndexOf(listener);
+    this.lists[name] = this.lists[name].filter((_, index) => index !== last);
+  }
+
+  has(name: keyof PoolEvents): boolean {
+    return this.lists[name].length > 0;
+  }
+
+  emit<Name extends keyof PoolEvents>(name: Name, event: PoolEvents[Name]): void {
+    for (const listener of this.lists[name]) {
+      runCallback(
+        this.work,
+        () => listener(event as never),
+        (failure) =>
+          failure &&
+          this.onFailure(
+            new Error(`A '${name}' listener threw: ${messageOf(failure.error)}`, { cause: failure.error }),
+          ),
+      );
+    }
+  }
+
+  private listOf(name: keyof PoolEvents): readonly Listener[] {
+    if (Object.hasOwn(this.lists, name)) return this.lists[name];
+    throw new UsageError(`A pool has no event ${name}. It has: ${Object.keys(this.lists).join(', ')}`);
+  }
+}

@@ -1,0 +1,24 @@
+import type { Logs } from '../../shared/protocol/messages.js';
+import type { Peer } from '../scheduler/peer.js';
+import type { Listeners } from './listeners.js';
+
+/** Passes on what a worker printed, and only then lets its agent send more. */
+export function deliverLogs(
+  listeners: Listeners,
+  peer: Peer,
+  { slot, generation, pid, stream, payload }: Logs,
+): void {
+  const logged = (): void => peer.send({ type: 'logged', bytes: payload.length });
+  if (!listeners.has('log')) {
+    process[stream].write(payload, (error) => {
+      // As with console.log, a closed pipe is no reason to crash.
+      if (error && process[stream].listenerCount('error') === 0) process[stream].once('error', () => {});
+      logged();
+    });
+    return;
+  }
+  const worker = peer.workerInfo(slot, generation, pid);
+  for (const line of payload.toString().split(/\r?\n/).slice(0, -1))
+    listeners.emit('log', { worker, stream, line });
+  logged();
+}

@@ -1,0 +1,155 @@
+import type { Payload } from '../../shared/codec/index.js';
+import type { ChunkResult } from '../../shared/protocol/tasks.js';
+import type { MapOptions } from '../api/options.js';
+import type { Inputs } from '../api/pool.js';
+import type { Fault, Succeeded } from '../scheduler/effects.js';
+import type { Job } from '../scheduler/job.js';
+import { TaskError } from '../task-error.js';
+import { runCallback } from './callback.js';
+import type { Engine } from './engine.js';
+import { Feed, ReadAhead } from './feed.js';
+import { Group } from './group.js';
+import { callbackFailure, describeThrown, thrownFailure } from './owner.js';
+import type { Plan } from './plan.js';
+
+/** `map` and `starmap`. An array is submitted at once, and any other iterable as workers get through it. */
+export class MapTask extends Group<unknown> {
+  private readonly plan: Plan;
+  private readonly spread: boolean;
+  private readonly chunkSize: number;
+  private readonly key: string | undefined;
+  private readonly onItem: MapOptions['onItem'];
+  /** Kept only with `settled`. */
+  private readonly inputs: unknown[] | undefined;
+  private readonly readAhead = new ReadAhead();
+  private feed: Feed | undefined;
+  private chunk: unknown[] = [];
+
+  constructor(engine: Engine, plan: Plan, spread: boolean, inputs: Inputs<unknown>, options: MapOptions) {
+    super(engine, plan.spec.name, [], options);
+    this.plan = plan;
+    this.spread = spread;
+    this.chunkSize = options.chunkSize ?? 1;
+    this.key = options.key;
+    this.onItem = options.onItem;
+    this.inputs = options.settled ? [] : undefined;
+    this.start(inputs);
+    this.heedSignal();
+  }
+
+  override pump(): void {
+    this.feed?.pump();
+  }
+
+  protected aborted(): void {
+    if (!this.feed || this.feed.done) return;
+    this.feed.stop();
+    this.filled();
+  }
+
+  protected collect({ job, payload }: Succeeded, value: unknown): void {
+    this.readAhead.finished(payload.length);
+    if (this.chunkSize === 1) return this.itemSucceeded(job.index, value);
+    const values = value as unknown[];
+    for (let i = 0; i < values.length; i++) this.itemSucceeded(job.index + i, values[i]);
+  }
+
+  protected collectFailure(job: Job, error: TaskError, fault: Fault): void {
+    const { decode } = this.engine.delivery;
+    if (error.kind === 'callback' || (!fault.inPart && !this.inputs))
+      return this.addFailure(job.index, error);
+    const size = Math.min(this.chunkSize, this.results.length - job.index);
+    if (!fault.inPart) {
+      for (let i = 0; i < size; i++) this.itemFailed(job.index + i, error);
+      return;
+    }
+    const [values, thrown] = decode(fault.cause as Payload) as ChunkResult;
+    const causes = new Map(thrown);
+    for (let i = 0; i < size; i++) {
+      const cause = causes.get(i);
+      if (cause === undefined) {
+        this.itemSucceeded(job.index + i, values[i]);
+        continue;
+      }
+      const task = { id: job.id, name: job.spec.name, args: this.argumentsOf(error.task.args[i]) };
+      this.itemFailed(
+        job.index + i,
+        new TaskError(task, thrownFailure(decode(cause), error.worker), job.attempts),
+      );
+    }
+  }
+
+  private start(inputs: Inputs<unknown>): void {
+    const { engine, chunkSize } = this;
+    const unknown = engine.checkName(this.plan.spec.name);
+    if (unknown) this.addOwnFailure(0, { kind: unknown.kind, reason: unknown.reason });
+    else if (Array.isArray(inputs)) {
+      for (let at = 0; at < inputs.length; at += chunkSize)
+        this.submitChunk(inputs.slice(at, at + chunkSize));
+    } else {
+      this.feed = new Feed(inputs, {
+        wants: () => this.readAhead.allows(this.jobs.size, engine.lanes),
+        take: (input) => this.chunk.push(input) === chunkSize && this.flush(),
+        ended: (failure) => this.ended(failure),
+      });
+      return this.feed.pump();
+    }
+    this.filled();
+  }
+
+  private flush(): void {
+    if (this.chunk.length > 0) this.submitChunk(this.chunk);
+    this.chunk = [];
+  }
+
+  private ended(failure: { error: unknown } | undefined): void {
+    this.flush();
+    if (failure) {
+      const reason = `could not read its inputs: ${describeThrown(failure.error)}`;
+      this.addOwnFailure(this.results.length, { kind: 'thrown', reason, cause: failure.error });
+    }
+    this.filled();
+  }
+
+  private argumentsOf(input: unknown): unknown[] {
+    return this.spread ? (input as unknown[]) : [input];
+  }
+
+  private submitChunk(chunk: unknown[]): void {
+    const { plan, key, chunkSize, results } = this;
+    const index = results.length;
+    const args = chunkSize === 1 && this.spread ? (chunk[0] as unknown[]) : chunk;
+    for (const input of chunk) {
+      results.push(undefined);
+      this.inputs?.push(input);
+    }
+    const identity = key === undefined ? args : { key, index, size: chunk.length };
+    this.readAhead.submitted(this.submit(plan, this.engine.pack(plan, args), identity, index).args.length);
+  }
+
+  private itemSucceeded(index: number, value: unknown): void {
+    this.record(index, this.inputs ? { index, input: this.inputs[index], ok: true, value } : value);
+  }
+
+  private itemFailed(index: number, error: TaskError): void {
+    if (this.inputs) this.record(index, { index, input: this.inputs[index], ok: false, error });
+    else this.addFailure(index, error);
+  }
+
+  private record(index: number, item: unknown): void {
+    this.results[index] = item;
+    if (this.onItem) this.tell(this.onItem, index, item);
+  }
+
+  private tell(onItem: NonNullable<MapOptions['onItem']>, index: number, item: unknown): void {
+    this.hold();
+    runCallback(
+      this.engine.work,
+      () => onItem(item, index),
+      (failure) => {
+        if (failure) this.addOwnFailure(index, callbackFailure('onItem', failure.error, undefined));
+        this.release();
+      },
+    );
+  }
+}

@@ -1,0 +1,59 @@
+import type { Payload } from '../../shared/codec/index.js';
+import type { WorkerInfo } from '../../shared/identity.js';
+import type { Fault, Succeeded } from '../scheduler/effects.js';
+import type { Job } from '../scheduler/job.js';
+import type { Failure, TaskError, TaskInfo } from '../task-error.js';
+
+/** Whoever submitted a job, and gets its outcome. */
+export interface Owner {
+  readonly onEvent: ((value: never) => unknown) | undefined;
+  succeeded(result: Succeeded, value: unknown): void;
+  /** With `fault.inPart`, the error is that of the chunk's first failed item. */
+  failed(job: Job, error: TaskError, fault: Fault): void;
+}
+
+export type Decode = (payload: Payload) => unknown;
+
+/** Larger arguments are decoded again only if someone looks at them. */
+const EAGER_ARGS_BYTES = 256;
+
+export function taskInfoOf({ id, spec: { name }, args: payload }: Job, decode: Decode): TaskInfo {
+  if (payload.length <= EAGER_ARGS_BYTES) return { id, name, args: decode(payload) as unknown[] };
+  let args: unknown[] | undefined;
+  return {
+    id,
+    name,
+    get args() {
+      args ??= decode(payload) as unknown[];
+      return args;
+    },
+  };
+}
+
+export function describeThrown(thrown: unknown): string {
+  try {
+    if (thrown instanceof Error) return `${thrown.name}: ${thrown.message}`;
+    return typeof thrown === 'object' ? JSON.stringify(thrown).slice(0, 500) : String(thrown as string);
+  } catch {
+    return 'a value that is not an Error';
+  }
+}
+
+export function thrownFailure(cause: unknown, worker: WorkerInfo | undefined): Failure {
+  return { kind: 'thrown', reason: `threw ${describeThrown(cause)}`, worker, cause };
+}
+
+export function callbackFailure(name: string, cause: unknown, worker: WorkerInfo | undefined): Failure {
+  return {
+    kind: 'callback',
+    reason: `failed in its ${name} callback: ${describeThrown(cause)}`,
+    worker,
+    cause,
+  };
+}
+
+export const CANCELLED: Fault = { kind: 'cancelled', reason: 'was cancelled' };
+
+export function isPayload(packed: Payload | Fault): packed is Payload {
+  return typeof packed === 'string' || Buffer.isBuffer(packed);
+}

@@ -1,0 +1,80 @@
+import { MAX_DELAY_MS } from '../../shared/clock.js';
+import { say } from '../say.js';
+import type { Fleet } from '../scheduler/fleet.js';
+import { setupFault } from '../scheduler/placement.js';
+import { TaskError } from '../task-error.js';
+import type { Engine } from './engine.js';
+import { atLeast, check, checkOptions, whole } from './validate.js';
+
+/** A lazy worker is as ready as it will get without a task. */
+export function countReady({ census }: Fleet): number {
+  return census.ready + census.retiring + census.lazy;
+}
+
+function setupError({ scheduler, delivery }: Engine): TaskError | undefined {
+  const failed = [...scheduler.fleet.workers.values()].find(({ state }) => state === 'failed');
+  if (!failed) return undefined;
+  return new TaskError({ id: 0, name: 'setup', args: [] }, delivery.failureOf(setupFault(failed)), 0);
+}
+
+/** Where more agents may join, a failed set-up fails no wait, so it has to be said. */
+export function warnOfFailedSetups(engine: Engine): void {
+  const warned = new WeakSet<object>();
+  const { fleet } = engine.scheduler;
+  let failed = 0;
+  engine.watchers.add(() => {
+    if (fleet.census.failed === failed) return;
+    failed = fleet.census.failed;
+    for (const { peer, failure } of fleet.workers.values()) {
+      if (!failure || warned.has(peer)) continue;
+      warned.add(peer);
+      say(`A worker on ${peer.hello.name} could not be set up: ${failure.reason}`);
+    }
+  });
+}
+
+/** `listens` is whether more workers may come than there are. */
+export async function waitForWorkers(
+  engine: Engine,
+  listens: boolean,
+  count: number,
+  options: { timeoutMs?: number },
+): Promise<void> {
+  check('The count of workers', whole(0), count);
+  checkOptions('waitForWorkers', { timeoutMs: atLeast(0) }, options);
+  const { fleet } = engine.scheduler;
+  const { timeoutMs = Infinity } = options;
+  let watcher = (): void => {};
+  let timer: NodeJS.Timeout | undefined;
+  try {
+    await new Promise<void>((resolve, reject) => {
+      const give = (why: string): string => `Only ${countReady(fleet)} of ${count} workers were ready ${why}`;
+      watcher = () => {
+        if (countReady(fleet) >= count) resolve();
+        else if (engine.refusal) reject(new Error(give(`when the pool ${engine.refusal}`)));
+        else if (!listens && fleet.workers.size - fleet.census.failed < count) {
+          reject(
+            setupError(engine) ??
+              new Error(
+                `The pool has ${fleet.workers.size} workers and does not listen for agents, so ${count} will never be ready`,
+              ),
+          );
+        }
+      };
+      // Also holds the process open.
+      timer = setTimeout(
+        () => {
+          const cause = setupError(engine);
+          const message = give(`after ${timeoutMs} ms${cause ? `. ${cause.message}` : ''}`);
+          reject(Object.assign(new Error(message, cause && { cause }), { name: 'TimeoutError' }));
+        },
+        Math.min(timeoutMs, MAX_DELAY_MS),
+      );
+      engine.watchers.add(watcher);
+      watcher();
+    });
+  } finally {
+    clearTimeout(timer);
+    engine.watchers.delete(watcher);
+  }
+}

@@ -1,0 +1,97 @@
+import { type Address, parseAddress } from '../../shared/address.js';
+import { MAX_DELAY_MS } from '../../shared/clock.js';
+import { EncodingError, encode, type Payload } from '../../shared/codec/index.js';
+import { usableCores } from '../../shared/cores.js';
+import type { Run } from '../../shared/protocol/messages.js';
+import { checkToken } from '../../shared/tls/token.js';
+import { UsageError } from '../../shared/usage-error.js';
+import type { PoolOptions, TaskDefaults } from '../api/options.js';
+import { getOverrides } from '../overrides.js';
+import { DEFAULT_RULES } from './plan.js';
+import { atLeast, checkOptions, flag, positive, type Rules, rule, text, whole } from './validate.js';
+
+const MAX_CONCURRENCY = 100_000;
+
+const RULES: Rules = {
+  workers: whole(0),
+  listen: text,
+  token: text,
+  data: rule('anything', () => true),
+  files: rule(
+    'a list of paths',
+    (value) => Array.isArray(value) && value.every((file) => text.accepts(file) || file instanceof URL),
+  ),
+  external: rule('a list of package names', (value) => Array.isArray(value) && value.every(text.accepts)),
+  concurrency: rule(
+    `a whole number from 1 to ${MAX_CONCURRENCY}`,
+    (value) => whole(1).accepts(value) && (value as number) <= MAX_CONCURRENCY,
+  ),
+  lazy: flag,
+  maxTasksPerWorker: whole(1, true),
+  maxWorkerMemoryMb: positive,
+  setupTimeoutMs: positive,
+  agentTimeoutMs: atLeast(100),
+  journal: text,
+  dashboard: text,
+  ...DEFAULT_RULES,
+};
+
+/** A pool's options: checked, overridden by the command line, and with the defaults filled in. */
+export interface Settings {
+  readonly workers: number;
+  readonly listen: Address | undefined;
+  readonly token: string | undefined;
+  readonly data: unknown;
+  readonly files: readonly (string | URL)[];
+  readonly external: readonly string[];
+  readonly agentTimeoutMs: number;
+  readonly journal: string | undefined;
+  readonly dashboard: Address | undefined;
+  readonly defaults: TaskDefaults;
+  readonly start: Omit<Run, 'codeHash'>;
+}
+
+function encodeData(data: unknown): Payload {
+  try {
+    return encode(data, 'data');
+  } catch (error) {
+    throw error instanceof EncodingError ? new UsageError(error.message) : error;
+  }
+}
+
+export function settingsOf(given: PoolOptions): Settings {
+  checkOptions('createPool', RULES, given);
+  const options = { ...given, ...getOverrides()?.options };
+  const { listen, dashboard, journal, data, timeoutMs, retries, retryDelayMs, crashRetries } = options;
+  const token = options.token ?? (process.env.WARMPOOL_TOKEN || undefined);
+  const workers = options.workers ?? usableCores();
+  if (workers === 0 && !listen)
+    throw new UsageError('With 0 workers nothing could run. Set listen (--listen), so that agents can join.');
+  if (token !== undefined && (listen || options.token)) checkToken(token);
+  if (listen && journal && !token) {
+    throw new UsageError(
+      'With listen and journal, the token must be given, so that agents can return after a restart. Try: export WARMPOOL_TOKEN=$(warmpool token)',
+    );
+  }
+  return {
+    workers,
+    listen: listen === undefined ? undefined : parseAddress(listen, 'listen'),
+    token,
+    data,
+    files: options.files ?? [],
+    external: options.external ?? [],
+    agentTimeoutMs: Math.min(options.agentTimeoutMs ?? 15_000, MAX_DELAY_MS),
+    journal,
+    dashboard: dashboard === undefined ? undefined : parseAddress(dashboard, 'dashboard'),
+    defaults: { timeoutMs, retries, retryDelayMs, crashRetries },
+    start: {
+      type: 'run',
+      concurrency: options.concurrency ?? 1,
+      lazy: options.lazy ?? false,
+      maxTasks: options.maxTasksPerWorker ?? 0,
+      maxMemoryMb: options.maxWorkerMemoryMb ?? 0,
+      setupTimeoutMs: options.setupTimeoutMs ?? 600_000,
+      payload: encodeData(data),
+    },
+  };
+}

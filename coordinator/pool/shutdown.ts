@@ -1,0 +1,97 @@
+import { TEARDOWN_MS } from '../../shared/protocol/messages.js';
+import type { Fault } from '../scheduler/effects.js';
+import type { Engine } from './engine.js';
+
+/** How long `teardown` gets after `terminate()`. */
+const HURRIED_TEARDOWN_MS = 1000;
+/** What an agent gets on top of the teardown, to stop its tasks and to answer. */
+const SLACK_MS = 2500;
+
+/** The ways in which a pool ends. All lead through `stop`, and the first to finish ends them all. */
+export class Shutdown {
+  private static readonly open = new Set<Shutdown>();
+  private readonly engine: Engine;
+  private readonly release: () => Promise<void>;
+  private readonly timers: NodeJS.Timeout[] = [];
+  private closing: Promise<void> | undefined;
+  private stopping: Promise<void> | undefined;
+  private stopped = false;
+
+  /** `release` frees all that the pool holds, once its agents have gone. */
+  constructor(engine: Engine, release: () => Promise<void>) {
+    this.engine = engine;
+    this.release = release;
+    if (Shutdown.open.size === 0) process.on('beforeExit', Shutdown.stopAll);
+    Shutdown.open.add(this);
+  }
+
+  /** A program that ends without `close()` still has its backends torn down. */
+  private static readonly stopAll = (): void => {
+    for (const shutdown of Shutdown.open) void shutdown.stop('is closed', TEARDOWN_MS);
+  };
+
+  close(): Promise<void> {
+    const { work, delivery } = this.engine;
+    this.closing ??= new Promise<void>((resolve) => {
+      if (this.stopping) resolve(this.stopping);
+      else work.whenIdle(() => resolve(this.stop('is closed', TEARDOWN_MS)));
+    }).then(() => {
+      const failures = delivery.unseen.take();
+      if (failures) throw failures;
+    });
+    return this.closing;
+  }
+
+  terminate(teardownMs = HURRIED_TEARDOWN_MS): Promise<void> {
+    return this.abort('was terminated', teardownMs);
+  }
+
+  /** Going on without the journal would break the promise that a delivered result is on disk. */
+  journalFailed(error: Error): void {
+    const refusal = `was stopped by its journal (${error.message})`;
+    this.engine.delivery.unseen.add(error);
+    this.engine.scheduler.dropUnsynced(faultOf(refusal));
+    void this.abort(refusal, HURRIED_TEARDOWN_MS);
+  }
+
+  private abort(refusal: string, teardownMs: number): Promise<void> {
+    const { scheduler, sources, delivery } = this.engine;
+    const fault = faultOf(refusal);
+    this.engine.refusal ??= refusal;
+    for (const source of sources) source.abort(fault);
+    scheduler.cancelAll(fault);
+    delivery.objects.shut(`the pool ${refusal}`, false);
+    return this.stop(refusal, teardownMs);
+  }
+
+  private stop(refusal: string, teardownMs: number): Promise<void> {
+    const { engine } = this;
+    const { fleet } = engine.scheduler;
+    if (!this.stopped) {
+      engine.refusal ??= refusal;
+      engine.scheduler.stop(teardownMs);
+      const dropAgents = (): void => fleet.peers.forEach((peer) => fleet.remove(peer, 'left'));
+      this.timers.push(setTimeout(dropAgents, teardownMs + SLACK_MS));
+    }
+    this.stopping ??= this.finish();
+    return this.stopping;
+  }
+
+  private async finish(): Promise<void> {
+    const { engine } = this;
+    const keepAlive = setInterval(() => {}, TEARDOWN_MS);
+    if (Shutdown.open.delete(this) && Shutdown.open.size === 0) process.off('beforeExit', Shutdown.stopAll);
+    engine.startDelivering();
+    await engine.until(() => engine.scheduler.fleet.peers.size === 0 && engine.open === 0);
+    this.stopped = true;
+    for (const timer of this.timers) clearTimeout(timer);
+    engine.delivery.objects.shut(`the pool ${engine.refusal}`, true);
+    await this.release();
+    engine.finish();
+    clearInterval(keepAlive);
+  }
+}
+
+function faultOf(refusal: string): Fault {
+  return { kind: 'cancelled', reason: `was cancelled, since the pool ${refusal}` };
+}

@@ -1,0 +1,21 @@
+import { monotonicMs } from '../../shared/clock.js';
+import type { PoolView } from '../monitor/observer.js';
+import { activityOf, agentsOf, countRunning } from '../scheduler/survey.js';
+import type { TaskCounts } from '../status.js';
+import type { Engine } from './engine.js';
+
+export function viewOf(engine: Engine): PoolView {
+  const { fleet } = engine.scheduler;
+  const counts = (): TaskCounts => {
+    const { succeeded, failed } = engine.delivery.counts;
+    const running = Math.min(engine.open, countRunning(fleet, engine.run.start.concurrency));
+    return { queued: engine.open - running, running, succeeded, failed };
+  };
+  return {
+    counts,
+    status: () => ({ tasks: counts(), agents: agentsOf(fleet) }),
+    readyWorkers: () => fleet.census.ready + fleet.census.retiring,
+    activity: () => activityOf(fleet, monotonicMs()),
+    observe: (observer) => engine.delivery.observers.push(observer),
+  };
+}

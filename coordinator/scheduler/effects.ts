@@ -1,0 +1,69 @@
+import type { Payload } from '../../shared/codec/index.js';
+import type { WorkerInfo } from '../../shared/identity.js';
+import type { Notice } from '../../shared/protocol/messages.js';
+import type { Journal } from '../journal/journal.js';
+import type { AgentEvent, WorkerEvent } from '../status.js';
+import type { FailureKind } from '../task-error.js';
+import type { Job } from './job.js';
+import type { Peer } from './peer.js';
+
+export interface Succeeded {
+  readonly type: 'succeeded';
+  readonly job: Job;
+  readonly payload: Payload;
+  readonly worker: WorkerInfo;
+  readonly durationMs: number;
+}
+
+/** Why a job is given up. */
+export interface Fault {
+  readonly kind: FailureKind;
+  /** Completes the sentence "Task NAME …". */
+  readonly reason: string;
+  readonly worker?: WorkerInfo | undefined;
+  /** The encoded error, or with `inPart` a `ChunkResult`. */
+  readonly cause?: Payload;
+  readonly inPart?: boolean;
+  readonly durationMs?: number;
+  /** The arguments, where they could not be encoded. */
+  readonly args?: readonly unknown[];
+}
+
+/** What the scheduler has to tell the pool, in order. Each job gets exactly one of the first two. */
+export type Effect =
+  | Succeeded
+  | { readonly type: 'failed'; readonly job: Job; readonly fault: Fault }
+  /** `job` is the one that the notice's ticket names, if that is still wanted. */
+  | { readonly type: 'notice'; readonly peer: Peer; readonly notice: Notice; readonly job: Job | undefined }
+  /** An attempt that used shared objects has ended. */
+  | { readonly type: 'released'; readonly peer: Peer; readonly ticket: number }
+  | { readonly type: 'agent'; readonly peer: Peer; readonly event: AgentEvent }
+  | { readonly type: 'worker'; readonly event: WorkerEvent }
+  | { readonly type: 'warning'; readonly text: string };
+
+/** The journal, as far as the scheduler uses it. Writes return at once. */
+export type Ledger = Pick<
+  Journal,
+  | 'roster'
+  | 'find'
+  | 'worker'
+  | 'putResult'
+  | 'markStarted'
+  | 'clearStarted'
+  | 'enrol'
+  | 'dismiss'
+  | 'afterSync'
+  | 'backlogBytes'
+>;
+
+/** All that the logic in this folder knows of the world: the real one, or the simulation's. */
+export interface World {
+  now(): number;
+  /** Asks for a call of `Scheduler.advance`, soon but not from within this one. */
+  wake(): void;
+  /** Must only note the effect: no user code may run inside the scheduler. */
+  emit(effect: Effect): void;
+  /** For every attempt that ended on a worker. */
+  ran(worker: WorkerInfo, job: Job, durationMs: number, succeeded: boolean): void;
+  readonly journal: Ledger | undefined;
+}

@@ -1,0 +1,76 @@
+import type { Payload } from '../../shared/codec/index.js';
+import type { Labels } from '../../shared/identity.js';
+import { PriorityQueue } from '../../shared/priority-queue.js';
+import { runsBefore, type TaskSpec } from '../../shared/protocol/tasks.js';
+import type { Peer, WorkerRecord } from './peer.js';
+
+/** What only the coordinator needs to know of a task: where it may run, and how often. */
+export interface Policy {
+  readonly retries: number;
+  readonly retryDelayMs: number;
+  readonly crashRetries: number;
+  readonly worker: string | undefined;
+  readonly affinity: string | undefined;
+  readonly requires: Labels | undefined;
+}
+
+/** How far a task is kept from others, so that another crash can be pinned on it. */
+export type Isolation = 'none' | 'worker' | 'agent';
+
+/** A task as the scheduler sees it: an `apply`, an item or chunk of a map, or a broadcast on one worker. */
+export class Job<Owner = unknown> {
+  readonly id: number;
+  readonly spec: TaskSpec;
+  readonly policy: Policy;
+  readonly args: Payload;
+  /** Its key in the journal, or '' if it is not kept there. */
+  readonly key: string;
+  readonly owner: Owner;
+  /** Its place in its owner. */
+  readonly index: number;
+  /** `parked` is waiting for the agents of an earlier incarnation. */
+  state: 'parked' | 'queued' | 'assigned' | 'backoff' | 'done' = 'parked';
+  /** While `queued` or in `backoff`. */
+  queue: PriorityQueue<Job> | undefined = undefined;
+  /** While `assigned`. */
+  peer: Peer | undefined = undefined;
+  placedOn: WorkerRecord | undefined = undefined;
+  ticket = 0;
+  attempts = 0;
+  /** Made at its first setback, which most jobs never have. */
+  setbacks: { failures: number; crashes: number; isolation: Isolation; retryAt: number } | undefined =
+    undefined;
+
+  constructor(
+    id: number,
+    spec: TaskSpec,
+    policy: Policy,
+    args: Payload,
+    key: string,
+    owner: Owner,
+    index: number,
+  ) {
+    this.id = id;
+    this.spec = spec;
+    this.policy = policy;
+    this.args = args;
+    this.key = key;
+    this.owner = owner;
+    this.index = index;
+  }
+}
+
+export function jobQueue(): PriorityQueue<Job> {
+  return new PriorityQueue<Job>(runsBefore);
+}
+
+export function enqueue(queue: PriorityQueue<Job>, job: Job): void {
+  job.state = 'queued';
+  job.queue = queue;
+  queue.push(job);
+}
+
+export function satisfies(labels: Labels, requires: Labels | undefined): boolean {
+  for (const name in requires) if (labels[name] !== requires[name]) return false;
+  return true;
+}

@@ -1,0 +1,202 @@
+import type { Payload } from '../../shared/codec/index.js';
+import { type WorkerInfo, type WorkerState, workerId } from '../../shared/identity.js';
+import {
+  type Activity,
+  type Bye,
+  type Capacity,
+  type Hello,
+  MESSAGE_BYTES,
+  type ToAgent,
+  type ToCoordinator,
+  type Welcome,
+} from '../../shared/protocol/messages.js';
+import { type Link, Session } from '../../shared/protocol/session.js';
+import { ANY_SLOT, type Assignment } from '../../shared/protocol/tasks.js';
+import type { Ledger } from './effects.js';
+import { type Job, jobQueue } from './job.js';
+
+/** The coordinator's end of a connection. */
+export interface AgentLink extends Link<ToAgent> {
+  /** The local agent's link cannot be cut, so that agent is never lost. */
+  readonly local: boolean;
+  welcome(welcome: Welcome): void;
+  /** Sends cancels ahead of any large value on its way. */
+  hurry(tickets: number[]): void;
+  /** Without a goodbye, the agent takes it for a cut and dials again. */
+  close(bye?: Bye): void;
+}
+
+/** One generation of one slot. */
+export class WorkerRecord {
+  readonly peer: Peer;
+  readonly generation: number;
+  /** The jobs placed on it that have not been sent. */
+  readonly queue = jobQueue();
+  info: WorkerInfo;
+  state: WorkerState;
+  failure: { reason: string; cause: Payload } | undefined;
+  /** How many jobs placed on it have been sent and not reported. */
+  assigned = 0;
+  /** The affinity buckets that are bound to it. */
+  readonly buckets: string[] = [];
+
+  constructor(peer: Peer, slot: number, generation: number, state: WorkerState, pid: number) {
+    this.peer = peer;
+    this.generation = generation;
+    this.state = state;
+    this.info = peer.workerInfo(slot, generation, pid);
+  }
+}
+
+/** An agent as the coordinator sees it, for the length of one session. */
+export class Peer {
+  readonly hello: Hello;
+  readonly sessionId: string;
+  readonly local: boolean;
+  readonly session = new Session<ToCoordinator, ToAgent>();
+  /** By slot. */
+  readonly workers: WorkerRecord[] = [];
+  /** Every attempt that it has not reported, cancelled ones too. */
+  readonly tickets = new Map<number, Job>();
+  link: AgentLink | undefined;
+  attempt = 0;
+  /** On the fleet's clock. */
+  heardAt = 0;
+  /** '' until it has said `Joined`. */
+  membership = '';
+  lastTicket = 0;
+  capacity: Capacity = { type: 'capacity', lanes: 0, coldLanes: 0, window: 0 };
+  activity: { report: Activity; at: number } | undefined;
+  /** How many of its tickets are unplaced, and the size of the arguments of all. */
+  load = 0;
+  bytes = 0;
+  /** The ticket that must run with no other on the agent, or 0. */
+  exclusive = 0;
+  state: 'serving' | 'leaving' | 'gone' = 'serving';
+  private batch: Assignment[] = [];
+  private batchBytes = 0;
+  private cancels: number[] = [];
+  private readonly journal: Ledger | undefined;
+  private readonly onDirty: (peer: Peer) => void;
+
+  /** `onDirty` is called when it has something to `flush`. */
+  constructor(
+    hello: Hello,
+    sessionId: string,
+    local: boolean,
+    journal: Ledger | undefined,
+    onDirty: (peer: Peer) => void,
+  ) {
+    this.hello = hello;
+    this.sessionId = sessionId;
+    this.local = local;
+    this.journal = journal;
+    this.onDirty = onDirty;
+  }
+
+  /** Whether it can be given work now. */
+  get available(): boolean {
+    return this.state === 'serving' && this.link !== undefined && this.exclusive === 0;
+  }
+
+  workerInfo(slot: number, generation: number, pid: number): WorkerInfo {
+    const { name, host, labels } = this.hello;
+    return Object.freeze({
+      id: workerId(this.membership, slot, generation),
+      agent: name,
+      host,
+      pid,
+      slot,
+      labels,
+    });
+  }
+
+  send(message: ToAgent): void {
+    this.seal();
+    this.session.send(message);
+    this.onDirty(this);
+  }
+
+  /** Keeps back what is sent from now on, until all that the journal has been told is on disk. */
+  awaitJournal(): void {
+    this.session.hold();
+    this.journal?.afterSync(() => {
+      this.session.release();
+      this.onDirty(this);
+    });
+  }
+
+  assign(job: Job, worker: WorkerRecord | undefined): void {
+    const { id, spec, key, args, setbacks } = job;
+    this.hold(++this.lastTicket, job, worker);
+    if (this.batch.length === 0) this.onDirty(this);
+    this.batch.push({
+      ticket: job.ticket,
+      id,
+      attempt: job.attempts,
+      spec,
+      slot: worker ? worker.info.slot : ANY_SLOT,
+      generation: worker ? worker.generation : 0,
+      alone: setbacks !== undefined && setbacks.isolation !== 'none',
+      key,
+      args,
+    });
+    this.batchBytes += args.length;
+    if (this.batchBytes >= MESSAGE_BYTES) this.seal();
+  }
+
+  /** Notes that the agent has the job under this ticket. */
+  hold(ticket: number, job: Job, worker: WorkerRecord | undefined): void {
+    job.state = 'assigned';
+    job.queue = undefined;
+    job.peer = this;
+    job.placedOn = worker;
+    job.ticket = ticket;
+    job.attempts++;
+    this.tickets.set(ticket, job);
+    this.bytes += job.args.length;
+    if (worker) worker.assigned++;
+    else this.load++;
+  }
+
+  /** Ends a ticket. Gives its job, unless the ticket is unknown. */
+  release(ticket: number): Job | undefined {
+    const job = this.tickets.get(ticket);
+    if (!job) return undefined;
+    this.tickets.delete(ticket);
+    this.bytes -= job.args.length;
+    if (job.placedOn) job.placedOn.assigned--;
+    else this.load--;
+    if (this.exclusive === ticket) this.exclusive = 0;
+    job.peer = job.placedOn = undefined;
+    return job;
+  }
+
+  cancel(ticket: number): void {
+    this.cancels.push(ticket);
+    this.onDirty(this);
+  }
+
+  flush(heartbeat: boolean): void {
+    this.seal();
+    if (this.cancels.length > 0) {
+      this.link?.hurry(this.cancels);
+      this.session.send({ type: 'cancel', tickets: this.cancels });
+      this.cancels = [];
+    }
+    this.session.flush(heartbeat);
+  }
+
+  private seal(): void {
+    const assignments = this.batch;
+    if (assignments.length === 0) return;
+    this.batch = [];
+    this.batchBytes = 0;
+    if (this.journal) {
+      const risky = assignments.filter(({ spec, key }) => spec.atMostOnce && key);
+      for (const { key } of risky) this.journal.markStarted(key);
+      if (risky.length > 0) this.awaitJournal();
+    }
+    this.session.send({ type: 'tasks', assignments });
+  }
+}

@@ -1,0 +1,154 @@
+import type { WorkerInfo } from '../../shared/identity.js';
+import type { Joined } from '../../shared/protocol/messages.js';
+import type { Fault, Ledger, Succeeded } from './effects.js';
+import { Job } from './job.js';
+import type { Peer } from './peer.js';
+
+export interface RecoveryListener {
+  place(job: Job): void;
+  /** With a result that the journal has been given already. */
+  resolve(result: Succeeded): void;
+  fail(job: Job, fault: Fault): void;
+}
+
+const MAY_HAVE_RUN: Fault = {
+  kind: 'lost',
+  reason:
+    'had started in an earlier run on this journal. With crashRetries: 0 it does not run again; give it a new key if it should',
+};
+
+const UNKNOWN_WORKER: WorkerInfo = { id: '', agent: '', host: '', pid: 0, slot: 0, labels: {} };
+
+/** Stands for a task that an agent holds and that the program has not submitted again yet. */
+function standIn(key: string): Job {
+  const spec = {
+    name: '',
+    mode: 'call',
+    timeoutMs: 0,
+    priority: 0,
+    emits: false,
+    atMostOnce: false,
+    pinned: false,
+  } as const;
+  const policy = {
+    retries: 0,
+    retryDelayMs: 0,
+    crashRetries: 0,
+    worker: undefined,
+    affinity: undefined,
+    requires: undefined,
+  };
+  return new Job(0, spec, policy, '', key, undefined, 0);
+}
+
+/**
+ * Continues a run from its journal. A job that is submitted again takes its stored result, or the attempt that
+ * an agent still holds. None starts until the agents of the last incarnation have returned or timed out.
+ */
+export class Recovery {
+  private readonly journal: Ledger;
+  private readonly listener: RecoveryListener;
+  private readonly awaited: Set<string>;
+  private readonly parked = new Map<string, Job>();
+  private readonly standIns = new Map<string, Job>();
+  /** Results of stand-ins. They are in the journal too, but maybe not yet on disk. */
+  private readonly found = new Map<string, Succeeded>();
+  /** Keys that an agent has offered, so that a second offer of one is declined. */
+  private readonly offered = new Set<string>();
+
+  constructor(journal: Ledger, listener: RecoveryListener) {
+    this.journal = journal;
+    this.listener = listener;
+    this.awaited = new Set(journal.roster);
+  }
+
+  get waiting(): boolean {
+    return this.awaited.size > 0;
+  }
+
+  submit(job: Job): void {
+    const { key } = job;
+    const holder = this.standIns.get(key);
+    const found = this.found.get(key);
+    if (holder?.peer) {
+      const { peer, ticket } = holder;
+      this.standIns.delete(key);
+      peer.release(ticket);
+      return peer.hold(ticket, job, undefined);
+    }
+    if (found) {
+      this.found.delete(key);
+      return this.listener.resolve({ ...found, job });
+    }
+    const stored = this.journal.find(key);
+    if (typeof stored === 'object') {
+      const worker = this.journal.worker(stored.workerId) ?? UNKNOWN_WORKER;
+      this.listener.resolve({
+        type: 'succeeded',
+        job,
+        payload: stored.payload,
+        worker,
+        durationMs: stored.durationMs,
+      });
+    } else if (this.waiting) this.parked.set(key, job);
+    else this.start(job, stored === 'started');
+  }
+
+  /** Takes over the attempts that a returning agent holds, and cancels those that are not needed. */
+  adopt(peer: Peer, { heldTickets, heldKeys }: Joined): void {
+    for (const [index, ticket] of heldTickets.entries()) {
+      const key = heldKeys[index] as string;
+      const parked = this.parked.get(key);
+      if (
+        !this.waiting ||
+        this.offered.has(key) ||
+        parked?.state === 'done' ||
+        typeof this.journal.find(key) === 'object'
+      ) {
+        peer.cancel(ticket);
+        continue;
+      }
+      const job = parked ?? standIn(key);
+      this.offered.add(key);
+      if (parked) this.parked.delete(key);
+      else this.standIns.set(key, job);
+      peer.hold(ticket, job, undefined);
+    }
+  }
+
+  /** Returns false for a job of the program's. For a stand-in, keeps its result, if it has one. */
+  absorb(job: Job, result: Succeeded | undefined): boolean {
+    if (job.id !== 0) return false;
+    this.standIns.delete(job.key);
+    if (result) this.found.set(job.key, result);
+    return true;
+  }
+
+  returned(agentId: string): void {
+    if (this.awaited.delete(agentId) && !this.waiting) this.finish();
+  }
+
+  /** `present` are the agents that are there, though they have not finished returning. */
+  giveUp(present: ReadonlyMap<string, unknown>): void {
+    for (const agentId of this.awaited) if (!present.has(agentId)) this.journal.dismiss(agentId);
+    this.awaited.clear();
+    this.finish();
+  }
+
+  /** Takes out every job that still waits. */
+  clear(): Job[] {
+    const jobs = [...this.parked.values()].filter((job) => job.state === 'parked');
+    this.parked.clear();
+    return jobs;
+  }
+
+  private finish(): void {
+    this.offered.clear();
+    for (const job of this.clear()) this.start(job, this.journal.find(job.key) === 'started');
+  }
+
+  private start(job: Job, hadStarted: boolean): void {
+    if (hadStarted && job.spec.atMostOnce) this.listener.fail(job, MAY_HAVE_RUN);
+    else this.listener.place(job);
+  }
+}

@@ -1,0 +1,41 @@
+// Read-only answers about a fleet.
+import type { Activity } from '../monitor/observer.js';
+import type { AgentStatus } from '../status.js';
+import type { Fleet } from './fleet.js';
+
+export function agentsOf(fleet: Fleet): AgentStatus[] {
+  return [...fleet.peers.values()]
+    .filter((peer) => peer.workers.length > 0)
+    .map(({ hello: { name, host, labels }, workers }) => ({
+      name,
+      host,
+      labels,
+      workers: workers.map(({ info: { id, slot, pid }, state }) => ({ id, slot, pid, state })),
+    }));
+}
+
+/** Agents do not report each start, so this counts the tasks that they hold and have a ready lane for. */
+export function countRunning(fleet: Fleet, concurrency: number): number {
+  let running = 0;
+  for (const { workers, tickets } of fleet.peers.values()) {
+    const lanes =
+      workers.filter(({ state }) => state === 'ready' || state === 'retiring').length * concurrency;
+    const placed = workers.reduce((excess, { assigned }) => excess + Math.max(0, assigned - concurrency), 0);
+    let wanted = -placed;
+    for (const job of tickets.values()) if (job.state !== 'done' && job.id !== 0 && ++wanted >= lanes) break;
+    running += Math.max(0, Math.min(lanes, wanted));
+  }
+  return running;
+}
+
+export function activityOf(fleet: Fleet, now: number): Activity[] {
+  return [...fleet.peers.values()].flatMap(({ activity, workers }) => {
+    if (!activity) return [];
+    const { slots, names, runningMs } = activity.report;
+    return slots.map((slot, index) => ({
+      workerId: workers[slot]?.info.id ?? '',
+      taskName: names[index] ?? '',
+      runningMs: (runningMs[index] ?? 0) + now - activity.at,
+    }));
+  });
+}

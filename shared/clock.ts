@@ -1,0 +1,60 @@
+/** The longest delay that a timer can hold. */
+export const MAX_DELAY_MS = 2 ** 31 - 1;
+
+/** Milliseconds on the host's monotonic clock, which all its processes share. */
+export function monotonicMs(): number {
+  const time = process.hrtime();
+  return time[0] * 1e3 + time[1] / 1e6;
+}
+
+/**
+ * Drives a state machine that does no I/O: runs `step` soon after each `wake`, and at the time that `step`
+ * returns. A step always follows a round of I/O, so it never judges a deadline with the answer unread.
+ * Waiting for a time does not hold the process open.
+ */
+export class Alarm {
+  private readonly step: () => number;
+  private pending = false;
+  private timer: NodeJS.Timeout | undefined;
+  private timerAt = Infinity;
+
+  constructor(step: () => number) {
+    this.step = step;
+  }
+
+  readonly wake = (): void => {
+    if (this.pending) return;
+    this.pending = true;
+    setImmediate(this.run);
+  };
+
+  private readonly run = (): void => {
+    this.pending = false;
+    const at = this.step();
+    // A timer that is too early costs one idle step, which is cheaper than setting it anew each time.
+    if (at >= this.timerAt) return;
+    clearTimeout(this.timer);
+    this.timerAt = at;
+    this.timer = setTimeout(
+      this.ring,
+      Math.min(MAX_DELAY_MS, Math.max(1, Math.ceil(at - monotonicMs()))),
+    ).unref();
+  };
+
+  private readonly ring = (): void => {
+    this.timerAt = Infinity;
+    this.wake();
+  };
+}
+
+/** Resolves to whether `promise` settled within the time. */
+export function within(timeoutMs: number, promise: PromiseLike<unknown>): Promise<boolean> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, Math.min(timeoutMs, MAX_DELAY_MS), false);
+    const settled = (): void => {
+      clearTimeout(timer);
+      resolve(true);
+    };
+    promise.then(settled, settled);
+  });
+}

@@ -1,0 +1,142 @@
+// The messages of proto/warmpool.proto, which says what each means, as both ends hold them in memory.
+import type { Payload, SharedRef } from '../codec/index.js';
+import type { Labels, WorkerState } from '../identity.js';
+import type { Assignment, Report } from './tasks.js';
+
+export const PROTOCOL = 1;
+
+export interface Hello {
+  readonly protocol: number;
+  readonly name: string;
+  readonly host: string;
+  readonly labels: Labels;
+  readonly agentId: string;
+  readonly attempt: number;
+  readonly session: string;
+  readonly received: number;
+}
+
+export interface Welcome {
+  readonly session: string;
+  readonly received: number;
+  readonly run: string;
+  readonly incarnation: string;
+  readonly fingerprint: string;
+  readonly durable: boolean;
+  readonly agentTimeoutMs: number;
+}
+
+export interface Bye {
+  readonly cause: 'finished' | 'refused' | 'protocol';
+  readonly detail: string;
+}
+
+export interface Packet<Message> {
+  readonly ack: number;
+  readonly messages: readonly Message[];
+}
+
+type Message<Type extends string, Fields = unknown> = Readonly<{ type: Type } & Fields>;
+
+export type Run = Message<
+  'run',
+  {
+    codeHash: string;
+    concurrency: number;
+    lazy: boolean;
+    maxTasks: number;
+    maxMemoryMb: number;
+    setupTimeoutMs: number;
+    payload: Payload;
+  }
+>;
+export type Replay = Message<'replay', { id: number; name: string; covered: number[]; payload: Payload }>;
+export type ReplyStatus = 'ok' | 'closed' | 'withdrawn' | 'refused';
+export type Reply = Message<
+  'reply',
+  { process: number; call: number; status: ReplyStatus; payload: Payload }
+>;
+
+export type ToAgent =
+  | Run
+  | Replay
+  | Reply
+  | Message<'code', { payload: Payload }>
+  | Message<'tasks', { assignments: readonly Assignment[] }>
+  | Message<'cancel', { tickets: number[] }>
+  | Message<'forget', { id: number }>
+  | Message<'retire', { slot: number; generation: number }>
+  | Message<'credit', { process: number; cost: number }>
+  | Message<'logged', { bytes: number }>
+  | Message<'stop', { teardownMs: number }>;
+
+export type Operation =
+  'put' | 'get' | 'size' | 'close' | 'acquire' | 'release' | 'set' | 'clear' | 'isSet' | 'wait';
+
+export interface CallFields extends SharedRef {
+  call: number;
+  ticket: number;
+  operation: Operation;
+  payload: Payload;
+}
+export type Call = Message<'call', CallFields & { process: number }>;
+export type Joined = Message<
+  'joined',
+  { membership: string; lastTicket: number; heldTickets: number[]; heldKeys: string[] }
+>;
+export type WorkerUpdate = Message<
+  'worker',
+  { slot: number; generation: number; state: WorkerState; pid: number; reason: string; payload: Payload }
+>;
+export type Capacity = Message<'capacity', { lanes: number; coldLanes: number; window: number }>;
+export type LogStream = 'stdout' | 'stderr';
+export type Logs = Message<
+  'logs',
+  { slot: number; generation: number; pid: number; stream: LogStream; payload: Payload }
+>;
+export type Activity = Message<'activity', { slots: number[]; names: string[]; runningMs: number[] }>;
+
+/** What an agent says that has no bearing on scheduling. */
+export type Notice =
+  | Call
+  | Logs
+  | Message<'needCode'>
+  | Message<'event', { process: number; ticket: number; payload: Payload }>
+  | Message<'withdraw', { process: number; call: number }>
+  | Message<'exited', { process: number }>
+  | Message<'warning', { text: string }>;
+
+export type ToCoordinator =
+  | Notice
+  | Joined
+  | WorkerUpdate
+  | Capacity
+  | Activity
+  | Message<'reports', { reports: readonly Report[] }>
+  | Message<'leaving'>
+  | Message<'stopped'>;
+
+/** Senders start a new `tasks` or `reports` message, and sessions a new packet, past this size. */
+export const MESSAGE_BYTES = 1024 * 1024;
+
+/** About how much memory a message holds. */
+export function weightOf(message: ToAgent | ToCoordinator): number {
+  let bytes = 64;
+  if (message.type === 'tasks') for (const each of message.assignments) bytes += 32 + each.args.length;
+  else if (message.type === 'reports') for (const each of message.reports) bytes += 32 + each.payload.length;
+  else if ('payload' in message) bytes += message.payload.length;
+  return bytes;
+}
+
+/** What an event takes from its worker's credit. The floor bounds the count of events as well as their size. */
+export function costOfEvent(payload: Payload): number {
+  return Math.max(4096, Buffer.byteLength(payload));
+}
+
+/** How often each end speaks when it has nothing to say. */
+export function heartbeatMs(agentTimeoutMs: number): number {
+  return Math.min(1000, agentTimeoutMs / 10);
+}
+
+/** How long `teardown` may take when a worker stops in order. */
+export const TEARDOWN_MS = 30_000;

@@ -1,0 +1,147 @@
+import type { Payload } from '../codec/index.js';
+import type { ByteReader, ByteWriter } from './bytes.js';
+
+/** What an agent must know of a task besides its arguments. Tasks share one where they can. */
+export interface TaskSpec {
+  readonly name: string;
+  /** For `map` and `starmap` the arguments are a chunk of inputs, and the function runs on each. */
+  readonly mode: 'call' | 'map' | 'starmap';
+  /** 0 for none. */
+  readonly timeoutMs: number;
+  readonly priority: number;
+  /** Whether anyone listens to what it emits. */
+  readonly emits: boolean;
+  readonly atMostOnce: boolean;
+  /** Only one worker may run it, unlike a task with affinity, which can move on. */
+  readonly pinned: boolean;
+}
+
+export const ANY_SLOT = -1;
+
+/** One attempt at a task. */
+export interface Assignment {
+  readonly ticket: number;
+  readonly id: number;
+  readonly attempt: number;
+  readonly spec: TaskSpec;
+  readonly slot: number;
+  readonly generation: number;
+  /** It is suspected of a crash, and must not share its worker. */
+  readonly alone: boolean;
+  /** Its key in the journal, or ''. */
+  readonly key: string;
+  readonly args: Payload;
+}
+
+export const Outcome = {
+  Succeeded: 0,
+  Threw: 1,
+  /** Some items of a chunk threw. The payload is a `ChunkResult`. */
+  ThrewInPart: 2,
+  /** The payload is the reason, as for all that follow. */
+  Unsendable: 3,
+  UnknownName: 4,
+  TimedOut: 5,
+  /** Its worker died while running it alone. */
+  Crashed: 6,
+  /** Its worker died while running it and others. */
+  Suspected: 7,
+  /** Its worker was killed to stop another task, or it was cancelled. */
+  Interrupted: 8,
+  /** It never started. */
+  Returned: 9,
+} as const;
+export type Outcome = (typeof Outcome)[keyof typeof Outcome];
+
+/** The values of a chunk, and for each item that threw, its index and its encoded error. */
+export type ChunkResult = [values: unknown[], errors: [index: number, error: Payload][]];
+
+export const Used = { SharedObject: 1, QueueOrEvent: 2 } as const;
+
+export interface Report {
+  readonly ticket: number;
+  readonly outcome: Outcome;
+  /** Bits of `Used`. */
+  readonly used: number;
+  readonly slot: number;
+  readonly durationMs: number;
+  readonly payload: Payload;
+  /** Stays with the agent, which offers the result under it to a restarted coordinator. */
+  readonly key: string;
+}
+
+/** The order in which tasks run: by priority, then as submitted. */
+export function runsBefore(a: Pick<Assignment, 'id' | 'spec'>, b: Pick<Assignment, 'id' | 'spec'>): boolean {
+  return a.spec.priority === b.spec.priority ? a.id < b.id : a.spec.priority > b.spec.priority;
+}
+
+// The layouts are specified in proto/warmpool.proto.
+const HAS_SPEC = 1;
+const PLACED = 2;
+const HAS_KEY = 4;
+const ALONE = 8;
+
+export function writeAssignments(out: ByteWriter, assignments: readonly Assignment[]): void {
+  let spec: TaskSpec | undefined;
+  for (const each of assignments) {
+    const newSpec = each.spec !== spec;
+    const placed = each.slot !== ANY_SLOT;
+    spec = each.spec;
+    out.u8(
+      (newSpec ? HAS_SPEC : 0) | (placed ? PLACED : 0) | (each.key ? HAS_KEY : 0) | (each.alone ? ALONE : 0),
+    );
+    out.f64(each.ticket);
+    out.f64(each.id);
+    out.u32(each.attempt);
+    if (newSpec) out.sized(JSON.stringify(spec));
+    if (placed) {
+      out.u32(each.slot);
+      out.u32(each.generation);
+    }
+    if (each.key) out.sized(each.key);
+    out.sized(each.args);
+  }
+}
+
+export function readAssignments(input: ByteReader): Assignment[] {
+  const assignments: Assignment[] = [];
+  let spec: TaskSpec | undefined;
+  while (input.remaining > 0) {
+    const flags = input.u8();
+    const ticket = input.f64();
+    const id = input.f64();
+    const attempt = input.u32();
+    if (flags & HAS_SPEC) spec = JSON.parse(input.text()) as TaskSpec;
+    if (!spec) throw new Error('A batch of tasks does not begin with a spec');
+    const slot = flags & PLACED ? input.u32() : ANY_SLOT;
+    const generation = flags & PLACED ? input.u32() : 0;
+    const key = flags & HAS_KEY ? input.text() : '';
+    const alone = (flags & ALONE) !== 0;
+    assignments.push({ ticket, id, attempt, spec, slot, generation, alone, key, args: input.payload() });
+  }
+  return assignments;
+}
+
+export function writeReports(out: ByteWriter, reports: readonly Report[]): void {
+  for (const report of reports) {
+    out.u8(report.outcome);
+    out.u8(report.used);
+    out.f64(report.ticket);
+    out.u32(report.slot);
+    out.f64(report.durationMs);
+    out.sized(report.payload);
+  }
+}
+
+export function readReports(input: ByteReader): Report[] {
+  const reports: Report[] = [];
+  while (input.remaining > 0) {
+    const outcome = input.u8() as Outcome;
+    const used = input.u8();
+    const ticket = input.f64();
+    const slot = input.u32();
+    const durationMs = input.f64();
+    reports.push({ ticket, outcome, used, slot, durationMs, payload: input.payload(), key: '' });
+  }
+  return reports;
+}

@@ -1,0 +1,80 @@
+import { ByteReader, ByteWriter } from '../protocol/bytes.js';
+import type { Bye, Hello, Packet, ToAgent, ToCoordinator, Welcome } from '../protocol/messages.js';
+import { readAssignments, readReports, writeAssignments, writeReports } from '../protocol/tasks.js';
+
+type AnyMessage = ToAgent | ToCoordinator;
+type Header = { payloadBytes: number; type?: string } & Record<string, unknown>;
+
+export interface Frame {
+  hello?: Hello | null;
+  bye?: Bye | null;
+  welcome?: Welcome | null;
+  packet?: Packet<Header> | null;
+  piece?: Buffer;
+  urgentCancels?: number[];
+  ping?: number;
+  pong?: number;
+}
+
+/** Small enough that a frame crosses a slow link well within an agent's timeout. */
+const PIECE_BYTES = 256 * 1024;
+const EMPTY = Buffer.alloc(0);
+const body = new ByteWriter();
+
+export function framesOf(packet: Packet<AnyMessage>): Frame[] {
+  const messages = packet.messages.map((message) => {
+    const start = body.length;
+    if (message.type === 'tasks') writeAssignments(body, message.assignments);
+    else if (message.type === 'reports') writeReports(body, message.reports);
+    else if ('payload' in message) body.raw(message.payload);
+    return { payloadBytes: body.length - start, [message.type]: message };
+  });
+  const small = body.length <= PIECE_BYTES;
+  const chunks = body.take();
+  const frames: Frame[] = [];
+  for (const chunk of small && chunks.length > 1 ? [Buffer.concat(chunks)] : chunks) {
+    const size = Math.ceil(chunk.length / Math.max(1, Math.round(chunk.length / PIECE_BYTES)));
+    for (let at = 0; at < chunk.length; at += size) frames.push({ piece: chunk.subarray(at, at + size) });
+  }
+  frames[0] = { packet: { ack: packet.ack, messages }, piece: frames[0]?.piece ?? EMPTY };
+  return frames;
+}
+
+/** Puts packets together again from their frames. */
+export class PacketReader<Message extends AnyMessage> {
+  private header: Packet<Header> | undefined;
+  private body: Buffer = EMPTY;
+  private filled = 0;
+
+  /** Returns the packet that this frame completes, if any. */
+  read({ packet, piece = EMPTY }: Frame): Packet<Message> | undefined {
+    if (packet) {
+      const bytes = packet.messages.reduce((sum, message) => sum + message.payloadBytes, 0);
+      if (piece.length === bytes) return unpack(packet, piece);
+      this.header = packet;
+      this.body = Buffer.allocUnsafe(bytes);
+      this.filled = 0;
+    }
+    const { header, body: whole } = this;
+    if (!header || piece.length === 0) return undefined;
+    this.filled += piece.copy(whole, this.filled);
+    if (this.filled < whole.length) return undefined;
+    this.header = undefined;
+    this.body = EMPTY;
+    return unpack(header, whole);
+  }
+}
+
+function unpack<Message extends AnyMessage>(header: Packet<Header>, bytes: Buffer): Packet<Message> {
+  let at = 0;
+  const messages = header.messages.map((each): unknown => {
+    const { type, payloadBytes } = each;
+    const payload = bytes.subarray(at, at + payloadBytes);
+    at += payloadBytes;
+    if (type === undefined) throw new Error('A packet holds a message of an unknown type');
+    if (type === 'tasks') return { type, assignments: readAssignments(new ByteReader(payload)) };
+    if (type === 'reports') return { type, reports: readReports(new ByteReader(payload)) };
+    return Object.assign(each[type] as object, { type, payload });
+  });
+  return { ack: header.ack, messages: messages as Message[] };
+}
