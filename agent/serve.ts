@@ -41,10 +41,14 @@ function cachedCode(): CodeSource {
 export async function serve(options: ServeOptions): Promise<void> {
   const { address, token, name, workers, labels, dir, workerEnv } = options;
   const log = pino({ name }, pino.destination({ fd: 2, sync: true }));
-  let daemon: Daemon | undefined;
+  process.title = `warmpool agent ${formatAddress(address)}`;
+  const dial = await dialler(address, token);
+  const createHost = (wake: () => void): Machine =>
+    new Machine({ code: cachedCode(), dir, workerEnv, token, wake });
+  const daemon = new Daemon({ ...options, log, dial, createHost });
+
   let leaving = false;
   const onSignal = (signal: NodeJS.Signals): void => {
-    if (!daemon) process.exit(0);
     // The guard ends the workers.
     if (leaving) process.exit(130);
     leaving = true;
@@ -52,12 +56,6 @@ export async function serve(options: ServeOptions): Promise<void> {
     daemon.leave();
   };
   process.on('SIGTERM', onSignal).on('SIGINT', onSignal);
-  process.title = `warmpool agent ${formatAddress(address)}`;
-
-  const dial = await dialler(address, token);
-  const createHost = (wake: () => void): Machine =>
-    new Machine({ code: cachedCode(), dir, workerEnv, token, wake });
-  daemon = new Daemon({ ...options, log, dial, createHost });
   log.info({ coordinator: formatAddress(address), workers, labels }, 'Agent started');
   await daemon.serve();
   log.info('Agent stopped');

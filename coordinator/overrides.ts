@@ -4,6 +4,7 @@ import type { PoolView } from './monitor/observer.js';
 export interface Supervised {
   readonly view: PoolView;
   readonly dashboardUrl: string | undefined;
+  readonly ended: Promise<void>;
   /** Like `terminate()`, but leaves `teardown` the time it needs. */
   interrupt(): Promise<void>;
 }

@@ -134,7 +134,7 @@ export class Lifecycle {
   }
 
   private async stop(): Promise<void> {
-    const backend = this.station.backend as Partial<AsyncDisposable & Disposable> | null | undefined;
+    const backend = this.station.backend as Record<symbol, (() => unknown) | undefined> | null | undefined;
     try {
       if (!this.isSetUp) return;
       if (this.teardown) await this.teardown.call(this.begin('teardown'), backend);

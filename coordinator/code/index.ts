@@ -12,6 +12,7 @@ import type { Target } from './target.js';
 import { taskNames } from './task-names.js';
 
 export { checkFiles } from './files.js';
+export { locate } from './locate.js';
 export { runProgram } from './run-program.js';
 
 export interface LocalCode {

@@ -95,6 +95,7 @@ class Launch {
     getOverrides()?.onPool({
       view,
       dashboardUrl: dashboard?.url,
+      ended: new Promise((resolve) => this.cleanUps.unshift(resolve)),
       interrupt: () => shutdown.terminate(TEARDOWN_MS),
     });
     engine.startDelivering();

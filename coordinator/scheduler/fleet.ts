@@ -26,6 +26,7 @@ export interface FleetListener {
   workerChanged(worker: WorkerRecord): void;
 }
 
+const ENDING: Bye = { cause: 'refused', detail: 'The run is ending.' };
 const FINISHED: Bye = { cause: 'finished', detail: '' };
 
 /** The agents of a run and their workers: who is there, and who has been silent for too long. */
@@ -64,9 +65,11 @@ export class Fleet {
   greet(hello: Hello, link: AgentLink): Peer | undefined {
     let peer = this.peers.get(hello.agentId);
     const resumes = peer?.sessionId === hello.session;
-    if (hello.protocol !== PROTOCOL) return void link.close(this.mismatch(hello));
-    if (peer && hello.attempt <= peer.attempt) return void link.close();
-    if (this.closed && !resumes) return void link.close({ cause: 'refused', detail: 'The run is ending.' });
+    const stale = peer !== undefined && hello.attempt <= peer.attempt;
+    if (hello.protocol !== PROTOCOL || stale || (this.closed && !resumes)) {
+      link.close(hello.protocol !== PROTOCOL ? this.mismatch(hello) : stale ? undefined : ENDING);
+      return undefined;
+    }
     if (peer && !resumes) this.remove(peer, 'lost');
     if (!peer || !resumes) peer = this.admit(hello, link.local);
 

@@ -1,0 +1,71 @@
+import { statSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { resolve } from 'node:path';
+import type { CommandModule } from 'yargs';
+import { parseAddress } from '../../shared/address.js';
+import { usableCores } from '../../shared/cores.js';
+import { UsageError } from '../../shared/usage-error.js';
+import {
+  LIST_FLAG,
+  pairsOf,
+  parseCount,
+  parseDuration,
+  requiredToken,
+  switchOf,
+  TEXT_FLAG,
+  TOKEN_FLAG,
+  textOf,
+} from './flag-values.js';
+
+function directory(path: string): string {
+  if (statSync(path, { throwIfNoEntry: false })?.isDirectory()) return resolve(path);
+  throw new UsageError(`--dir must be a folder, and ${resolve(path)} is not`);
+}
+
+export const agentCommand: CommandModule = {
+  command: 'agent <address>',
+  describe: "Lend this machine's cores to a coordinator, run after run",
+  builder: (yargs) =>
+    yargs
+      .positional('address', { type: 'string', describe: "The coordinator's HOST:PORT" })
+      .options({
+        workers: { ...TEXT_FLAG, describe: 'How many worker processes. Default: the usable cores' },
+        name: { ...TEXT_FLAG, describe: 'Default: the host name' },
+        label: { ...LIST_FLAG, describe: "NAME=VALUE, for tasks' `requires`; repeatable" },
+        'worker-env': {
+          ...LIST_FLAG,
+          describe: "NAME=VALUE for workers, with {slot} as each one's number; repeatable",
+        },
+        dir: {
+          ...TEXT_FLAG,
+          describe: 'Where workers run, and find packages that are not shipped. Default: here',
+        },
+        grace: { ...TEXT_FLAG, describe: 'How long to keep workers warm without a coordinator. Default: 5m' },
+        once: { type: 'boolean', describe: 'Exit after one run' },
+        ...TOKEN_FLAG,
+      })
+      .example('$0 agent coordinator-host:7700', 'With the token in WARMPOOL_TOKEN')
+      .example(
+        "$0 agent host:7700 --workers 4 --label gpu=a100 --worker-env 'CUDA_VISIBLE_DEVICES={slot}'",
+        'A device for each worker',
+      )
+      .epilogue('Each flag also has a variable, such as WARMPOOL_WORKER_ENV for --worker-env.'),
+  async handler(argv) {
+    const workers = textOf(argv, 'workers');
+    const options = {
+      address: parseAddress(argv.address as string, 'ADDRESS'),
+      workers: workers === undefined ? usableCores() : parseCount('workers', workers, 1),
+      name: textOf(argv, 'name') ?? hostname(),
+      host: hostname(),
+      labels: pairsOf(argv, 'label'),
+      workerEnv: pairsOf(argv, 'worker-env'),
+      dir: directory(textOf(argv, 'dir') ?? '.'),
+      graceMs: parseDuration('grace', textOf(argv, 'grace') ?? '5m'),
+      once: switchOf(argv, 'once'),
+      token: requiredToken(argv),
+    };
+    const { serve } = await import('../../agent/serve.js');
+    await serve(options);
+    process.exit(0);
+  },
+};

@@ -1,0 +1,82 @@
+// Flags arrive as text, and are read here, so that every command refuses a bad value in the same words.
+import { readFileSync } from 'node:fs';
+import { checkToken } from '../../shared/tls/token.js';
+import { messageOf, UsageError } from '../../shared/usage-error.js';
+
+export const TEXT_FLAG = { type: 'string', requiresArg: true } as const;
+export const LIST_FLAG = { ...TEXT_FLAG, array: true, nargs: 1 } as const;
+export const TOKEN_FLAG = {
+  'token-file': { ...TEXT_FLAG, describe: 'Read the token from this file, not from WARMPOOL_TOKEN' },
+} as const;
+
+export function variableOf(flag: string): string {
+  return `WARMPOOL_${flag.toUpperCase().replaceAll('-', '_')}`;
+}
+
+/** A flag's value, or else its `WARMPOOL_*` variable's. Of a flag given twice, the last counts. */
+export function textOf(argv: object, flag: string): string | undefined {
+  const given = (argv as Record<string, string | string[] | undefined>)[flag];
+  return (Array.isArray(given) ? given.at(-1) : given) ?? (process.env[variableOf(flag)] || undefined);
+}
+
+export function switchOf(argv: object, flag: string): boolean {
+  const value = String(textOf(argv, flag) ?? false).toLowerCase();
+  if (['1', 'true', 'yes'].includes(value)) return true;
+  if (['0', 'false', 'no'].includes(value)) return false;
+  throw new UsageError(`${variableOf(flag)} must be true or false, not ${JSON.stringify(value)}`);
+}
+
+/** A repeatable `NAME=VALUE` flag. Its variable separates pairs by commas. */
+export function pairsOf(argv: object, flag: string): Record<string, string> {
+  const given = (argv as Record<string, string[] | undefined>)[flag];
+  const pairs = given ?? (process.env[variableOf(flag)] || undefined)?.split(/,\s*(?=[\w./-]+=)/) ?? [];
+  return Object.fromEntries(
+    pairs.map((pair) => {
+      const at = pair.indexOf('=');
+      if (at < 1) throw new UsageError(`--${flag} must be NAME=VALUE, not ${JSON.stringify(pair)}`);
+      return [pair.slice(0, at), pair.slice(at + 1)];
+    }),
+  );
+}
+
+export function parseCount(flag: string, text: string, least: number): number {
+  if (/^\d{1,9}$/.test(text.trim()) && Number(text) >= least) return Number(text);
+  throw new UsageError(`--${flag} must be a whole number, ${least} or more, not ${JSON.stringify(text)}`);
+}
+
+const UNIT_MS: Record<string, number> = { ms: 1, '': 1000, s: 1000, m: 60_000, min: 60_000, h: 3_600_000 };
+
+/** Milliseconds, from such as `500ms`, `30s`, `5m` or `2h`. A bare number is seconds. */
+export function parseDuration(flag: string, text: string): number {
+  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?|\.\d+) ?(ms|s|m|min|h)?$/.exec(text.trim()) ?? [];
+  if (amount !== undefined) return Number(amount) * (UNIT_MS[unit] as number);
+  throw new UsageError(
+    `--${flag} must be a duration, such as 500ms, 30s, 5m or 2h, not ${JSON.stringify(text)}`,
+  );
+}
+
+/** The token from `--token-file`, if that is given. */
+export function tokenFromFile(argv: object): string | undefined {
+  const path = textOf(argv, 'token-file');
+  if (path === undefined) return undefined;
+  let token: string;
+  try {
+    token = readFileSync(path, 'utf8').trim();
+  } catch (error) {
+    // Not the path, which may be a token that was given by mistake.
+    throw new UsageError(`Cannot read the file that --token-file names: ${messageOf(error).split(',')[0]}`);
+  }
+  checkToken(token);
+  return token;
+}
+
+/** For the commands that dial a coordinator. */
+export function requiredToken(argv: object): string {
+  const token = tokenFromFile(argv) ?? process.env.WARMPOOL_TOKEN;
+  if (!token)
+    throw new UsageError(
+      "No token. Set WARMPOOL_TOKEN to the coordinator's, or name a file with --token-file.",
+    );
+  checkToken(token);
+  return token;
+}

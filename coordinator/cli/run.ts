@@ -1,0 +1,21 @@
+import type { CommandModule } from 'yargs';
+import { poolFlags, supervise } from './pool-flags.js';
+
+export const runCommand: CommandModule = {
+  command: 'run <program>',
+  describe: 'Run a TypeScript or JavaScript program that creates a pool',
+  builder: (yargs) =>
+    yargs
+      .positional('program', { type: 'string', describe: 'The program. What follows -- is passed to it' })
+      .options(poolFlags)
+      .example('$0 run job.ts', "On this machine's cores")
+      .example('$0 run job.ts --listen 0.0.0.0:7700', 'Open to agents as well')
+      .example('$0 run job.ts --journal job.journal -- in.csv', 'Able to continue, with an argument'),
+  async handler(argv) {
+    const { locate, runProgram } = await import('../code/index.js');
+    const program = locate(argv.program as string, 'program');
+    supervise(argv);
+    process.argv = [process.execPath, program, ...((argv['--'] as string[] | undefined) ?? [])];
+    await runProgram(program);
+  },
+};
