@@ -1,7 +1,7 @@
-import { once } from 'node:events';
-import { createServer, type Server } from 'node:http';
-import { type AddressInfo, isIPv6 } from 'node:net';
-import { codeOf, messageOf, UsageError } from '../../shared/usage-error.js';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { type Address, formatAddress } from '../../shared/address.js';
+import { bind } from '../bind.js';
 import type { PoolView } from '../monitor/observer.js';
 import { Access, chosenSecret } from './access.js';
 import { loadDocument } from './document.js';
@@ -13,11 +13,6 @@ import { CELL_MS } from './snapshot.js';
 
 const MAX_CONNECTIONS = 256;
 const SAMPLES_PER_SNAPSHOT = 2;
-
-interface Address {
-  readonly host: string;
-  readonly port: number;
-}
 
 export interface Dashboard {
   /** With the secret, where one is needed. */
@@ -37,7 +32,10 @@ export async function openDashboard(
 ): Promise<Dashboard> {
   const secret = chosenSecret(token);
   const page = await loadDocument();
-  const server = await listen(address);
+  const server = createServer().unref();
+  server.maxConnections = MAX_CONNECTIONS;
+  server.on('connection', (socket) => socket.unref());
+  await bind(server, address, 'dashboard');
   const bound = server.address() as AddressInfo;
 
   const recorder = new Recorder(view);
@@ -66,31 +64,7 @@ export async function openDashboard(
   process.on('exit', end);
 
   const everywhere = bound.address === '0.0.0.0' || bound.address === '::';
-  const origin = hostAndPort({ host: everywhere ? '127.0.0.1' : address.host, port: bound.port });
+  const origin = formatAddress({ host: everywhere ? '127.0.0.1' : address.host, port: bound.port });
   const query = access.secret === undefined ? '' : `?secret=${encodeURIComponent(access.secret)}`;
   return { url: `http://${origin}/${query}`, close: async () => end() };
-}
-
-async function listen(address: Address): Promise<Server> {
-  const server = createServer().unref();
-  server.maxConnections = MAX_CONNECTIONS;
-  server.on('connection', (socket) => socket.unref());
-  // A connection that cannot be accepted, as when descriptors run out, must not end the run.
-  server.on('error', () => {});
-  try {
-    await once(server.listen(address.port, address.host), 'listening');
-    return server;
-  } catch (error) {
-    const cause =
-      codeOf(error) === 'EADDRINUSE'
-        ? 'the port is in use. Choose another, or port 0 for any free one'
-        : `${messageOf(error)}. Give an address of this machine and a port you may open, such as 127.0.0.1:7701`;
-    throw new UsageError(`The dashboard cannot listen on ${hostAndPort(address)}: ${cause}.`, {
-      cause: error,
-    });
-  }
-}
-
-function hostAndPort({ host, port }: Address): string {
-  return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
 }
