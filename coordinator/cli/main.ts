@@ -8,6 +8,7 @@ import { nearest } from '../nearest.js';
 import { describeFailure, describeFailures } from '../pool/unseen.js';
 import { say } from '../say.js';
 import { agentCommand } from './agent.js';
+import { mapCommand } from './map/command.js';
 import { wasInterrupted } from './pool-flags.js';
 import { runCommand } from './run.js';
 import { statusCommand } from './status.js';
@@ -20,7 +21,7 @@ const tokenCommand: CommandModule = {
   handler: () => console.log(newToken()),
 };
 
-const COMMANDS = [runCommand, agentCommand, statusCommand, tokenCommand];
+const COMMANDS = [runCommand, agentCommand, mapCommand, statusCommand, tokenCommand];
 const NAMES = COMMANDS.map(({ command }) => String(command).split(' ')[0] as string);
 const args = process.argv.slice(2);
 

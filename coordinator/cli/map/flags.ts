@@ -1,10 +1,12 @@
 import type { InferredOptionTypes, Options } from 'yargs';
-import { FORMATS } from './input/input.js';
+import { LIST_FLAG, TEXT_FLAG } from '../flag-values.js';
+import { FORMATS, type Format } from './input/input.js';
 
 const WHAT = 'What to run (one of the first three):';
 const INPUT = 'Input:';
 const OUTPUT = 'Output and failures:';
-const text = { type: 'string', requiresArg: true } as const;
+const last = <T>(given: T | T[]): T => (Array.isArray(given) ? (given.at(-1) as T) : given);
+const text = { ...TEXT_FLAG, coerce: last<string> } as const;
 
 export const mapFlags = {
   task: { ...text, group: WHAT, describe: 'MODULE#NAME: call this function with each input' },
@@ -12,13 +14,17 @@ export const mapFlags = {
   backend: { ...text, group: WHAT, describe: 'Keep this program warm, and send it one line an input' },
   pty: { type: 'boolean', group: WHAT, describe: 'Give the backend a terminal, if it buffers on a pipe' },
   ship: {
-    ...text,
-    array: true,
-    nargs: 1,
+    ...LIST_FLAG,
     group: WHAT,
     describe: 'Send this file or folder to agents; repeatable',
   },
-  format: { ...text, choices: FORMATS, group: INPUT, describe: 'Default: by extension, else lines' },
+  format: {
+    ...TEXT_FLAG,
+    coerce: last<Format>,
+    choices: FORMATS,
+    group: INPUT,
+    describe: 'Default: by extension, else lines',
+  },
   null: { type: 'boolean', group: INPUT, describe: 'Lines end in NUL, as from find -print0' },
   encoding: { ...text, group: INPUT, describe: 'Such as windows-1251. Default: detected' },
   delimiter: { ...text, group: INPUT, describe: 'What separates columns. Default: detected' },

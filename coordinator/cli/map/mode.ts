@@ -4,10 +4,10 @@ import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { packageFile } from '../../../shared/package-file.js';
 import { UsageError } from '../../../shared/usage-error.js';
+import { say } from '../../say.js';
 import type { MapFlags } from './flags.js';
 import type { Input } from './input/input.js';
 import { toJson } from './input/json.js';
-import { warn } from './report.js';
 import type { Job } from './tasks/module.js';
 import { pack } from './tasks/shipped.js';
 import { Template } from './template/template.js';
@@ -57,7 +57,7 @@ function taskMode(text: string, flags: MapFlags): Mode {
 }
 
 function commandMode(text: string, flags: MapFlags): Mode {
-  const template = new Template(text, warn);
+  const template = new Template(text, say);
   return {
     ...builtIn(flags),
     task: 'command',

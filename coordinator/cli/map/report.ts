@@ -1,4 +1,5 @@
 import { messageOf } from '../../../shared/usage-error.js';
+import { say } from '../../say.js';
 import type { InputRecord } from './input/input.js';
 import { toJson } from './input/json.js';
 import type { Mode } from './mode.js';
@@ -20,10 +21,6 @@ export interface Entry {
 
 const SHOWN_INPUT_LENGTH = 200;
 const FLUSH_LENGTH = 64 * 1024;
-
-export function warn(message: string): void {
-  process.stderr.write(`warmpool: ${message}\n`);
-}
 
 /** Writes results to stdout and failures to stderr. */
 export class Report {
@@ -61,7 +58,7 @@ export class Report {
     this.failures++;
     if (this.#asRecords) this.#write(recordOf(entry, false, { error }));
     this.flush();
-    warn(`${this.#sourceName}: line ${entry.record.line}: ${shown(entry.record)}: ${error.message}`);
+    say(`${this.#sourceName}: line ${entry.record.line}: ${shown(entry.record)}: ${error.message}`);
   }
 
   #write(output: string | Uint8Array): void {

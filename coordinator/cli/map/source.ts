@@ -2,11 +2,12 @@ import { createReadStream, fstatSync, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { codeOf, messageOf, UsageError } from '../../../shared/usage-error.js';
+import { say } from '../../say.js';
+import { parseCount } from '../flag-values.js';
 import type { MapFlags } from './flags.js';
 import { checkEncoding } from './input/encoding.js';
 import type { InputRecord, ReadOptions } from './input/input.js';
 import { formatOf, readRecords } from './input/read.js';
-import { warn } from './report.js';
 
 /** The file or stdin that the inputs come from. */
 export interface Source {
@@ -19,22 +20,17 @@ export function openSource(flags: MapFlags): Source {
   // yargs turns the usual `-` into an empty string.
   const file = flags.file === '-' || flags.file === '' ? undefined : flags.file;
   const name = file ?? 'stdin';
-  const options = readOptions(flags, file, (message) => warn(`${name}: ${message}`));
+  const options = readOptions(flags, file, (message) => say(`${name}: ${message}`));
   const stream = file === undefined ? process.stdin : openFile(file);
-  if (file === undefined && process.stdin.isTTY) warn('reading inputs from the terminal. Ctrl-D ends them.');
+  if (file === undefined && process.stdin.isTTY) say('reading inputs from the terminal. Ctrl-D ends them.');
   return { name, records: readRecords(stream, options), close: () => void stream.destroy() };
-}
-
-export function wholeNumber(flag: string, text: string | undefined, least: number): number | undefined {
-  if (text === undefined) return undefined;
-  if (/^\d{1,9}$/.test(text) && Number(text) >= least) return Number(text);
-  throw new UsageError(`--${flag} needs a whole number from ${least}, not "${text}".`);
 }
 
 function readOptions(flags: MapFlags, file: string | undefined, note: ReadOptions['note']): ReadOptions {
   const format = flags.format ?? (file === undefined || flags.null ? 'lines' : formatOf(file));
   const delimiter = flags.delimiter?.replace(/^(\\t|tab)$/i, '\t');
-  const headerLine = wholeNumber('header-line', flags['header-line'], 1);
+  const header = flags['header-line'];
+  const headerLine = header === undefined ? undefined : parseCount('header-line', header, 1);
   if (flags.null && format !== 'lines') throw new UsageError(`--null is for lines, not for ${format}.`);
   if ((delimiter !== undefined || headerLine !== undefined) && format !== 'csv' && format !== 'tsv') {
     throw new UsageError('--delimiter and --header-line are for tables. Add --format csv.');

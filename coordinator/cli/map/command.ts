@@ -1,0 +1,24 @@
+import type { Argv, CommandModule } from 'yargs';
+import { poolFlags } from '../pool-flags.js';
+import { type MapFlags, mapFlags } from './flags.js';
+
+export const mapCommand: CommandModule = {
+  command: 'map [file]',
+  describe: 'Run a function, a command or a warm program over every input',
+  builder: (yargs: Argv) =>
+    yargs
+      .positional('file', { type: 'string', describe: 'The inputs. Default: stdin' })
+      .options(mapFlags)
+      .options(poolFlags)
+      .example("ls *.log | $0 map --command 'gzip -k -- {}'", 'One command for each line')
+      .example("$0 map pages.csv --command 'curl -so {id}.html {url}'", 'Fields by column name')
+      .example('$0 map texts.jsonl --task tasks.ts#score --records', 'A function, with one record an input')
+      .example(
+        "$0 map texts.txt --backend 'python3 -u model.py' --ship model.py",
+        'A warm program in each worker',
+      ),
+  async handler(argv) {
+    const { runMap } = await import('./run.js');
+    await runMap(argv as unknown as MapFlags);
+  },
+};

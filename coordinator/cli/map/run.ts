@@ -1,0 +1,145 @@
+import { createHash } from 'node:crypto';
+import { once } from 'node:events';
+import { join } from 'node:path';
+import { codeOf, messageOf, UsageError } from '../../../shared/usage-error.js';
+import { createPool, type TaskError } from '../../index.js';
+import { say } from '../../say.js';
+import { parseCount, parseDuration, textOf } from '../flag-values.js';
+import { supervise } from '../pool-flags.js';
+import type { MapFlags } from './flags.js';
+import { Ledger } from './ledger.js';
+import { chooseMode, type Mode } from './mode.js';
+import { type Failure, Report } from './report.js';
+import { openSource, type Source } from './source.js';
+import { UnfitInput } from './template/template.js';
+
+export async function runMap(flags: MapFlags): Promise<void> {
+  const limits = limitsOf(flags);
+  const journal = textOf(flags, 'journal');
+  const mode = chooseMode(flags);
+  const source = openSource(flags);
+  try {
+    supervise({ ...flags, journal: journal && journalFor(journal, mode) });
+    const pool = await createPool(mode.module, { ...mode.poolOptions, ...limits });
+    // Stdout carries results only.
+    pool.on('log', ({ line }) => process.stderr.write(`${line}\n`));
+    const run = new Run(mode, source, flags);
+    try {
+      const options = { settled: true, signal: run.signal } as const;
+      const method = flags.unordered ? 'imapUnordered' : 'imap';
+      for await (const item of pool[method](mode.task, run.arguments(), options)) {
+        if (item.ok) run.ledger.settle(item.index, { value: item.value });
+        else run.fail(item.index, item.error);
+        if (process.stdout.writableNeedDrain) await once(process.stdout, 'drain', { signal: run.signal });
+        if (run.signal.aborted) break;
+      }
+    } catch (error) {
+      if (!run.signal.aborted && (error as TaskError).kind !== 'cancelled') throw error;
+    } finally {
+      run.report.flush();
+      await pool.close();
+    }
+    run.conclude();
+  } finally {
+    source.close();
+  }
+}
+
+/** Decides what goes into the pool, when to stop early, and how the command ends. */
+class Run {
+  readonly report: Report;
+  readonly ledger: Ledger;
+  readonly #mode: Mode;
+  readonly #source: Source;
+  readonly #stopper = new AbortController();
+  #malformed = 0;
+  /** Ends the command once the inputs before it have been reported. */
+  #fatal: unknown;
+
+  constructor(mode: Mode, source: Source, flags: MapFlags) {
+    this.#mode = mode;
+    this.#source = source;
+    this.report = new Report(mode, source.name, flags.records ?? false);
+    this.ledger = new Ledger((entry, outcome) => {
+      if (this.signal.aborted) return;
+      if ('problem' in entry.record) this.#malformed++;
+      this.report.add(entry, outcome);
+      if (flags['fail-fast'] && this.report.failures > 0) this.#stop();
+    }, !flags.unordered);
+    process.stdout.on('error', (error) => {
+      // A reader that has had enough, such as head, is no failure.
+      if (codeOf(error) !== 'EPIPE')
+        this.#fatal ??= new UsageError(`Cannot write the results: ${error.message}`);
+      this.#stop();
+    });
+  }
+
+  get signal(): AbortSignal {
+    return this.#stopper.signal;
+  }
+
+  async *arguments(): AsyncGenerator {
+    let index = 0;
+    for await (const record of this.#records()) {
+      if (this.signal.aborted) return;
+      const entry = { index: index++, record };
+      let argument: unknown;
+      try {
+        if ('problem' in record) throw new UnfitInput(record.problem);
+        argument = this.#mode.argument(record);
+      } catch (error) {
+        if (!(error instanceof UnfitInput)) return void (this.#fatal ??= error);
+        await this.ledger.refuse(entry, { kind: 'input', message: error.message });
+        continue;
+      }
+      this.ledger.submit(entry);
+      yield argument;
+    }
+  }
+
+  fail(poolIndex: number, error: TaskError): void {
+    // Only an interruption cancels, and it has its own message and exit code.
+    if (error.kind === 'cancelled') return this.#stop();
+    this.ledger.settle(poolIndex, { error: failureOf(error) });
+    if (error.kind !== 'setup' || this.signal.aborted) return;
+    say('stopping, since no worker can start.');
+    this.#stop();
+  }
+
+  conclude(): void {
+    if (this.#fatal) throw this.#fatal;
+    if (this.report.failures > 0) process.exitCode ??= this.#malformed > 0 ? 2 : 1;
+  }
+
+  async *#records(): Source['records'] {
+    try {
+      yield* this.#source.records;
+    } catch (error) {
+      if (!this.signal.aborted) this.#fatal ??= new UsageError(`${this.#source.name}: ${messageOf(error)}`);
+    }
+  }
+
+  #stop(): void {
+    this.#stopper.abort();
+    this.#source.close();
+  }
+}
+
+function failureOf({ kind, message, cause, attempts }: TaskError): Failure {
+  const reason = message.replace(/^Task \S+ /, '');
+  if (!(cause instanceof Error) || kind !== 'thrown') return { kind, message: reason, attempts };
+  if (cause.name !== 'CommandError') return { kind, message: reason, attempts, stack: cause.stack };
+  const { exitCode, stdout, stderr } = cause as Error & Record<string, unknown>;
+  return { kind, message: cause.message, attempts, exitCode, stdout, stderr };
+}
+
+/** The pool knows a task by its name and argument, which two different jobs may share. */
+function journalFor(directory: string, { identity }: Mode): string {
+  return join(directory, createHash('sha256').update(identity).digest('hex').slice(0, 16));
+}
+
+function limitsOf({ retries, timeout }: MapFlags): { retries: number; timeoutMs: number | undefined } {
+  const timeoutMs = timeout === undefined ? undefined : Math.ceil(parseDuration('timeout', timeout));
+  if (timeoutMs === 0) throw new UsageError('--timeout must be above 0. Leave it out for no limit.');
+  return { retries: parseCount('retries', retries ?? '0', 0), timeoutMs };
+}
