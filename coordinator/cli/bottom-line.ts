@@ -46,12 +46,12 @@ export class BottomLine {
     this.draw();
   }
 
-  /** Leaves `lastText`, if any, as an ordinary line, and the streams as they were found. */
+  /** Leaves the streams as they were found, and `lastText` as an ordinary line unless it would split one. */
   close(lastText: string): void {
     clearImmediate(this.redraw);
     for (const restore of this.restorers) restore();
     this.erase();
-    if (lastText !== '') send(`${this.toFreshLine()}${lastText}\n`);
+    if (lastText !== '' && this.cursor !== 'mid-line') send(`${this.toFreshLine()}${lastText}\n`);
   }
 
   private draw(): void {
@@ -65,8 +65,7 @@ export class BottomLine {
 
   private toFreshLine(): string {
     // A full row of spaces wraps only if it began mid-line.
-    if (this.cursor === 'unknown') return `${' '.repeat(this.width + 1)}${ERASE}`;
-    return this.cursor === 'mid-line' ? '\n' : '';
+    return this.cursor === 'unknown' ? `${' '.repeat(this.width + 1)}${ERASE}` : '';
   }
 
   private erase(): void {
@@ -105,16 +104,15 @@ function send(text: string): void {
  * so it also sees corked output, and callers that bound `write` earlier.
  */
 function beforeOutput(stream: NodeJS.WriteStream, listener: (chunk: Chunk) => void): () => void {
-  const original = { _write: stream._write.bind(stream), _writev: stream._writev?.bind(stream) };
-  stream._write = (chunk: Chunk, encoding, done) => {
+  const methods: { _write: typeof stream._write; _writev?: typeof stream._writev } = stream;
+  const { _write, _writev } = methods;
+  methods._write = (chunk: Chunk, encoding, done) => {
     listener(chunk);
-    original._write(chunk, encoding, done);
+    _write.call(stream, chunk, encoding, done);
   };
-  if (original._writev) {
-    stream._writev = (entries, done) => {
-      for (const entry of entries) listener(entry.chunk);
-      original._writev?.(entries, done);
-    };
-  }
-  return () => Object.assign(stream, original);
+  methods._writev &&= (entries, done) => {
+    for (const entry of entries) listener(entry.chunk);
+    _writev?.call(stream, entries, done);
+  };
+  return () => Object.assign(stream, { _write, _writev });
 }
