@@ -1,7 +1,6 @@
 import { isUtf8 } from 'node:buffer';
-import { realpathSync } from 'node:fs';
+import { hostname } from 'node:os';
 import { resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import { packageFile } from '../../../shared/package-file.js';
 import { UsageError } from '../../../shared/usage-error.js';
 import { say } from '../../say.js';
@@ -85,13 +84,11 @@ function backendMode(text: string, flags: MapFlags): Mode {
 }
 
 function builtIn(flags: MapFlags): Pick<Mode, 'module' | 'poolOptions'> {
-  const module = realpathSync(packageFile('dist/map-tasks.js'));
   const data: Job = {
-    moduleUrl: pathToFileURL(module).href,
-    cwd: process.cwd(),
+    coordinator: { host: hostname(), pid: process.pid },
     files: pack(flags.ship ?? []),
     backend: flags.backend,
     pty: flags.pty ?? false,
   };
-  return { module, poolOptions: { data } };
+  return { module: packageFile('dist/map-tasks.js'), poolOptions: { data } };
 }

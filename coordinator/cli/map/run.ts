@@ -100,6 +100,11 @@ class Run {
   fail(poolIndex: number, error: TaskError): void {
     // Only an interruption cancels, and it has its own message and exit code.
     if (error.kind === 'cancelled') return this.#stop();
+    // Nothing was thrown, so the module has no such task.
+    if (error.kind === 'thrown' && !('cause' in error)) {
+      this.#fatal ??= new UsageError(error.message);
+      return this.#stop();
+    }
     this.ledger.settle(poolIndex, { error: failureOf(error) });
     if (error.kind !== 'setup' || this.signal.aborted) return;
     say('stopping, since no worker can start.');

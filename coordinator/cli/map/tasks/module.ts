@@ -1,13 +1,13 @@
 // The task module behind `--command` and `--backend`. It is built into one file, which travels to agents.
 import { spawnSync } from 'node:child_process';
+import { hostname } from 'node:os';
 import { type Backend, spawnBackend } from '../../../../agent/worker/index.js';
 import { Shell } from './shell.js';
 import { clear, type ShippedFile, unpack } from './shipped.js';
 
 export interface Job {
-  /** Where the coordinator has this module. A worker that has it in the same place is a local one. */
-  readonly moduleUrl: string;
-  readonly cwd: string;
+  /** Its local workers are its children, and already have the files around them. */
+  readonly coordinator: { readonly host: string; readonly pid: number };
   readonly files: readonly ShippedFile[];
   readonly backend: string | undefined;
   readonly pty: boolean;
@@ -19,9 +19,8 @@ let shell: Shell | undefined;
 let backend: Backend | undefined;
 
 export async function setup(job: Job): Promise<void> {
-  if (import.meta.url === job.moduleUrl) {
-    cwd = job.cwd;
-  } else if (job.files.length > 0) {
+  const local = job.coordinator.host === hostname() && job.coordinator.pid === process.ppid;
+  if (!local && job.files.length > 0) {
     const directory = unpack(job.files);
     cwd = directory;
     clearShipped = () => clear(directory, job.files);

@@ -1,54 +1,26 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import {
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  realpathSync,
-  rmSync,
-  writeFileSync,
-} from 'node:fs';
-import { createServer } from 'node:net';
-import { tmpdir } from 'node:os';
+import { execFileSync } from 'node:child_process';
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { packageFile } from '../../../../shared/package-file.js';
+import { beforeEach, expect, test } from 'vitest';
+import { CLI, folder, freePort, startAgent, startCli, until } from '../../../support/processes.js';
 
 let cwd;
-const children = [];
 beforeEach(() => {
-  cwd = realpathSync(mkdtempSync(join(tmpdir(), 'warmpool-map-')));
-});
-afterEach(() => {
-  for (const child of children.splice(0)) child.kill('SIGKILL');
-  rmSync(cwd, { recursive: true, force: true });
+  cwd = folder();
 });
 
 const write = (name, content, mode?) => writeFileSync(join(cwd, name), content, { mode });
-const eventually = (check) => vi.waitFor(check, { timeout: 40_000 });
 const jsonLines = (text) =>
   text
     .trimEnd()
     .split('\n')
     .map((line) => JSON.parse(line));
 
-function start(args, options = {}) {
-  const child = spawn(process.execPath, [packageFile('dist/cli.js'), ...args], { cwd, ...options });
-  children.push(child);
-  const seen = { bytes: Buffer.alloc(0), stdout: '', stderr: '', code: undefined };
-  child.stdin.on('error', () => {});
-  child.stdout.on('data', (chunk) => {
-    seen.bytes = Buffer.concat([seen.bytes, chunk]);
-    seen.stdout = seen.bytes.toString();
-  });
-  child.stderr.on('data', (chunk) => {
-    seen.stderr += chunk;
-  });
-  return { child, seen, ended: once(child, 'close').then(([code]) => ({ ...seen, code })) };
+function startMap(...args) {
+  const seen = startCli(['map', '--workers', '2', ...args], { cwd });
+  seen.child.stdin.on('error', () => {});
+  return { child: seen.child, ended: seen.ended, seen };
 }
-const startMap = (...args) => start(['map', '--workers', '2', ...args]);
 function map(input, ...args) {
   const { child, ended } = startMap(...args);
   child.stdin.end(input);
@@ -65,7 +37,7 @@ test('--command keeps inputs as text, and prints in input order', async () => {
 
 test("a command's output is bytes, kept whole", async () => {
   const command = `head -c 300000 /dev/zero | tr '\\0' '\\{}'`;
-  const { bytes } = await map('377\n376\n', '--command', command);
+  const bytes = execFileSync(process.execPath, [CLI, 'map', '--command', command], { input: '377\n376\n' });
   expect(bytes.equals(Buffer.concat([Buffer.alloc(300_000, 0xff), Buffer.alloc(300_000, 0xfe)]))).toBe(true);
   const { stdout } = await map('377\n', '--records', '--command', `printf '\\{}'`);
   expect(jsonLines(stdout)).toEqual([
@@ -95,6 +67,21 @@ test('--task prints JSON, and rounds no integer', async () => {
   const result = await map('', 'in.json', '--task', 'tasks.ts#next');
   expect(result).toMatchObject({ code: 0, stdout: '9007199254740994\n2\n"a1"\nnull\n' });
   expect(result.stderr).toBe('noise\n'.repeat(4));
+});
+
+test('a function that throws, even nothing, or returns a cycle fails that input alone', async () => {
+  write(
+    't.mjs',
+    'export function f(x) { if (x === "a") throw undefined; if (x === "b") throw new Error("no b"); const o = {}; if (x === "c") o.o = o; return o; }',
+  );
+  const { stdout, code } = await map('a\nb\nc\nd\n', '--records', '--task', 't.mjs#f');
+  expect(jsonLines(stdout)).toMatchObject([
+    { error: { kind: 'thrown' } },
+    { error: { kind: 'thrown', stack: expect.stringContaining('t.mjs:1') } },
+    { error: { kind: 'encoding' } },
+    { ok: true, value: {} },
+  ]);
+  expect(code).toBe(1);
 });
 
 test('--backend keeps its program warm, on a terminal if asked', async () => {
@@ -185,9 +172,9 @@ test('--unordered prints results as they finish, while the pipe is open', async 
   );
   write('b', '');
   child.stdin.write('a\nb\n');
-  await eventually(() => expect(seen.stdout).toBe('b\n'));
+  await until(() => seen.stdout === 'b\n');
   write('a', '');
-  await eventually(() => expect(seen.stdout).toBe('b\na\n'));
+  await until(() => seen.stdout === 'b\na\n');
   child.stdin.end();
   expect((await ended).code).toBe(0);
 });
@@ -198,8 +185,8 @@ test('an endless pipe is read only a little ahead, and a reader that leaves ends
   let sent = 0;
   const feed = () => child.stdin.write(line, (error) => error || (sent++, feed()));
   feed();
-  await eventually(() => expect(seen.bytes.length).toBeGreaterThan(3000 * line.length));
-  expect(sent - seen.bytes.length / line.length).toBeLessThan(5000);
+  await until(() => seen.stdout.length > 3000 * line.length);
+  expect(sent - seen.stdout.length / line.length).toBeLessThan(5000);
   child.stdout.destroy();
   expect(await ended).toMatchObject({ code: 0, stderr: '' });
 });
@@ -214,7 +201,7 @@ test('with --journal, an interrupted command continues, and another starts afres
   write('a', '');
   const { child, seen, ended } = startMap(...args);
   child.stdin.write('a\nb\n');
-  await eventually(() => expect(seen.stdout).toBe('a\n'));
+  await until(() => seen.stdout === 'a\n');
   child.kill('SIGINT');
   expect((await ended).code).toBe(130);
   write('b', '');
@@ -248,26 +235,21 @@ test('--help has examples', async () => {
 });
 
 test('--ship brings scripts to an agent that has no copy', async () => {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const address = `127.0.0.1:${server.address().port}`;
-  await new Promise((resolve) => server.close(resolve));
-  const env = { ...process.env, WARMPOOL_TOKEN: (await start(['token']).ended).stdout.trim() };
-  for (const folder of ['agent', 'lib']) mkdirSync(join(cwd, folder));
+  const address = `127.0.0.1:${await freePort()}`;
+  mkdirSync(join(cwd, 'lib'));
   write('lib/score.py', 'import os, sys; print(len(sys.argv[1]), os.getcwd())');
   write('model.sh', '#!/bin/sh\nwhile read a; do echo "$a $(pwd)"; done', 0o755);
-  start(['agent', address, '--workers', '1'], { cwd: join(cwd, 'agent'), env });
+  startAgent(address);
 
   for (const [reply, ...args] of [
     ['3', '--ship', 'lib', '--command', 'python3 lib/score.py {}'],
     ['abc', '--ship', 'model.sh', '--backend', './model.sh'],
   ]) {
-    const { child, ended } = start(['map', '--workers', '0', '--listen', address, ...args], { env });
-    child.stdin.end('abc\n');
-    const { stdout, code } = await ended;
+    const { stdout, stderr, code } = await map('abc\n', '--workers', '0', '--listen', address, ...args);
+    expect(stderr).not.toContain('map-tasks');
     const [value, place] = stdout.trim().split(' ');
     expect([code, value]).toEqual([0, reply]);
     expect(place).toContain('warmpool-shipped-');
-    await eventually(() => expect(existsSync(place)).toBe(false));
+    await until(() => !existsSync(place));
   }
 });
