@@ -6,6 +6,7 @@ import type { Durations, Histogram } from './durations.js';
 import { BUSY_LEVELS, CELL_MS, Cell, LANE_CELLS, type LaneSummary } from './snapshot.js';
 
 const MAX_DEPARTED = 1000;
+const MAX_SURPLUS_MS = 2 * CELL_MS;
 
 /** A worker's id without its generation: what it shares with its replacements. See `workerId`. */
 function placeOf(workerId: string): string {
@@ -22,6 +23,8 @@ export class Lane {
   private finishedTask: Histogram | undefined = undefined;
   /** The time of unfinished tasks that earlier cells already show. */
   private creditedMs = 0;
+  /** Reports come unevenly, so what overfills one cell is what a later one lacks. */
+  private surplusMs = 0;
   private task: LaneSummary['task'] = undefined;
 
   constructor(
@@ -38,7 +41,8 @@ export class Lane {
   /** Closes the `count` cells of the last `spanMs`: more than one when the sample comes late. */
   advance(count: number, spanMs: number, running: readonly Activity[], durations: Durations): void {
     const runningMs = running.reduce((sum, activity) => sum + activity.runningMs, 0);
-    const share = (this.finishedMs + runningMs - this.creditedMs) / spanMs;
+    const busyMs = this.surplusMs + this.finishedMs + runningMs - this.creditedMs;
+    const share = busyMs / spanMs;
     const current = running[0];
     const task = current ? durations.of(current.taskName) : this.finishedTask;
 
@@ -54,6 +58,7 @@ export class Lane {
 
     this.task = task && { name: task.name, runningMs: current && Math.round(current.runningMs) };
     this.creditedMs = runningMs;
+    this.surplusMs = Math.min(MAX_SURPLUS_MS, Math.max(0, busyMs - spanMs));
     this.finishedMs = 0;
     this.finishedTask = undefined;
     this.failed = false;

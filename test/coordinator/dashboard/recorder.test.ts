@@ -60,6 +60,18 @@ test('a long task fills its cells while it runs, and is not counted again when i
   expect(lastCells(5)).toEqual([Cell.idle, FULL, FULL, Cell.busy + Cell.failedFlag, Cell.idle]);
 });
 
+test('a report that still lists a finished task leaves no gap after it', () => {
+  const one = worker();
+  present(one);
+  pool.activity = [{ workerId: one.id, taskName: 'quick', runningMs: 0.9 * CELL_MS }];
+  for (const _ of [1, 2]) {
+    recorder.ran(one, 'quick', CELL_MS, true);
+    pass();
+    pool.activity = [];
+  }
+  expect(lastCells(2)).toEqual([FULL, FULL]);
+});
+
 test('a late sample keeps the timeline to scale', () => {
   present(worker());
   recorder.ran(worker(), 'quick', 3 * CELL_MS, true);
