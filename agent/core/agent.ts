@@ -25,6 +25,8 @@ export class Agent {
   /** Earlier runs whose workers are still stopping. */
   private former: Dispatcher[] = [];
   private attempts = 0;
+  /** The session that the latest Hello asked to resume. */
+  private asked = '';
   private heartbeatAt = 0;
   private takesRuns = true;
 
@@ -46,7 +48,7 @@ export class Agent {
 
   hello(): Hello {
     const { name, host, labels } = this.settings;
-    const session = this.current?.welcome.session ?? '';
+    this.asked = this.current?.welcome.session ?? '';
     const received = this.current?.dispatcher.outbox.session?.received ?? 0;
     return {
       protocol: PROTOCOL,
@@ -55,13 +57,15 @@ export class Agent {
       labels,
       agentId: this.id,
       attempt: ++this.attempts,
-      session,
+      session: this.asked,
       received,
     };
   }
 
   /** Unless it has `declined`, the link is the agent's from now until `cut`. */
   welcomed(welcome: Welcome, link: Link<ToCoordinator>): Arrival {
+    // It has given that session up since it asked. Its next Hello will say so.
+    if (!this.current && welcome.session === this.asked) return 'declined';
     const arrival = this.arrivalAt(welcome);
     if (arrival === 'joined' || arrival === 'declined') this.abandon();
     if (arrival === 'declined') {

@@ -1,3 +1,4 @@
+import type { PriorityQueue } from '../../shared/priority-queue.js';
 import {
   type Capacity,
   type Replay,
@@ -35,7 +36,9 @@ export class Dispatcher {
   private lastTicket = 0;
   private capacity: Capacity | undefined;
   private saidStopped = false;
-  /** Tasks that still hold leases from a dead coordinator. New tasks wait for them to end. */
+  /** Tickets up to this one came from a dead coordinator. Those that have not started go back. */
+  private lastInherited = 0;
+  /** Tasks that hold leases from a dead coordinator, or that may be sent again. New tasks wait for their end. */
   private trespassers: Held[] = [];
 
   constructor(host: Host, agent: AgentSettings) {
@@ -75,7 +78,7 @@ export class Dispatcher {
         return;
       case 'replay':
         this.replays.set(message.id, message);
-        for (const worker of this.workers) worker.replay(message);
+        for (const worker of this.workers) worker.catchUpOn(message);
         return;
       case 'forget':
         this.replays.delete(message.id);
@@ -138,9 +141,9 @@ export class Dispatcher {
     const { outbox, membership, lastTicket } = this;
     // The journal keeps no shared objects, so a task that depends on one has to start afresh.
     const entangled = (held: Held): boolean => held.claims > 0 || (held.used & Used.QueueOrEvent) > 0;
-    this.trespassers = this.held().filter((held) => held.claims > 0);
     this.cancel(entangled);
-    for (const slot of this.slots) slot.own.extract((held) => !held.assignment.key);
+    this.trespassers = this.held().filter((held) => held.claims > 0 || held.stop === 'cancelled');
+    this.lastInherited = lastTicket;
 
     const unacknowledged = outbox.restart();
     const reports = unacknowledged.flatMap((each) =>
@@ -163,6 +166,8 @@ export class Dispatcher {
     }
     for (const worker of this.workers) worker.relay.reset();
     if (this.ending) outbox.send({ type: 'leaving' });
+    // What waits may rely on broadcasts that only the restarted program can repeat.
+    for (const queue of this.queues) outbox.giveBack(queue.extract());
     this.replays.clear();
     this.activity = new ActivityReporter();
     this.capacity = undefined;
@@ -171,8 +176,12 @@ export class Dispatcher {
 
   /** Every task that has not been reported. */
   held(): Held[] {
-    const queued = [this.queue, ...this.slots.map((slot) => slot.own)].flatMap((queue) => queue.items());
+    const queued = this.queues.flatMap((queue) => queue.items());
     return [...queued, ...this.workers.flatMap((worker) => worker.workload.tasks)];
+  }
+
+  private get queues(): PriorityQueue<Held>[] {
+    return [this.queue, ...this.slots.map((slot) => slot.own)];
   }
 
   private begin(run: Run): void {
@@ -189,9 +198,9 @@ export class Dispatcher {
   }
 
   private enqueue(held: Held): void {
-    const { slot } = held.assignment;
+    const { slot, ticket } = held.assignment;
     // A timeout can only have been a guess at a task that turns out not to have started.
-    if (held.stop || this.ending) this.outbox.giveBack([held]);
+    if (held.stop || this.ending || ticket <= this.lastInherited) this.outbox.giveBack([held]);
     else if (slot === ANY_SLOT) this.queue.push(held);
     else this.slots[slot]?.place(held);
   }
@@ -236,11 +245,7 @@ export class Dispatcher {
   }
 }
 
-/** Failures are not offered: failed tasks run again. */
+/** Only results are offered: failed tasks run again, and one that went back may be another agent's by now. */
 function isKept({ key, outcome, used }: Report): boolean {
-  return (
-    key !== '' &&
-    (outcome === Outcome.Succeeded || outcome === Outcome.Returned) &&
-    !(used & Used.QueueOrEvent)
-  );
+  return key !== '' && outcome === Outcome.Succeeded && !(used & Used.QueueOrEvent);
 }

@@ -36,6 +36,8 @@ export class Worker implements ProcessListener {
   private readonly slot: number;
   private readonly listener: WorkerListener;
   private readyAt: number | undefined;
+  /** How many `open` messages it has not answered: until then it is in set-up, or in a late replay. */
+  private opening = 0;
   /** Set once it is to leave: the time that its teardown may take. */
   private teardownMs: number | undefined;
   private toldToStop = false;
@@ -61,21 +63,16 @@ export class Worker implements ProcessListener {
     this.workload = new Workload(crew, slot, this.process);
     this.relay = new Relay(crew.outbox, this.process, this.serial);
     for (const replay of crew.replays.values()) this.replay(replay);
-    this.process.send({ type: 'open' });
+    this.open();
   }
 
   get serving(): boolean {
-    return (
-      this.readyAt !== undefined &&
-      this.teardownMs === undefined &&
-      !this.lastWords &&
-      !this.workload.condemned
-    );
+    return this.opening === 0 && this.teardownMs === undefined && !this.lastWords && !this.workload.condemned;
   }
 
-  replay({ id, name, covered, payload }: Replay): void {
-    if (this.generation > (covered[this.slot] ?? -1))
-      this.process.send({ type: 'replay', id, name, payload });
+  /** It gets no task meanwhile, or that would spend its timeout waiting, and be blamed for the replay's crash. */
+  catchUpOn(replay: Replay): void {
+    if (this.teardownMs === undefined && this.replay(replay)) this.open();
   }
 
   /** Has it torn down once it has nothing in hand. */
@@ -86,8 +83,12 @@ export class Worker implements ProcessListener {
 
   /** Acts on what is due, and returns when to come back. */
   advance(now: number): number {
+    // It is dead, though its exit is still to come: none of its tasks can time out any more.
+    if (this.lastWords) return Infinity;
     const next = this.workload.advance(now);
-    const inSetup = this.readyAt === undefined;
+    const inSetup = this.opening > 0;
+    if (inSetup && this.killAt === Infinity && !this.killedFor && this.workload.idle)
+      this.killAt = now + this.crew.run.setupTimeoutMs;
     if (this.teardownMs !== undefined && !this.toldToStop && this.workload.idle) {
       this.toldToStop = true;
       this.killAt = Math.min(
@@ -123,9 +124,10 @@ export class Worker implements ProcessListener {
       case 'warning':
         return this.warn(message.text);
       case 'ready':
-        if (this.killedFor) return;
-        this.readyAt = now;
+        if (this.killedFor || --this.opening > 0) return;
         this.killAt = this.toldToStop ? now + (this.teardownMs ?? 0) : Infinity;
+        if (this.readyAt !== undefined) return;
+        this.readyAt = now;
         return this.listener.ready();
       case 'fatal':
         this.lastWords = message;
@@ -152,6 +154,18 @@ export class Worker implements ProcessListener {
     this.crew.outbox.send({ type: 'exited', process: this.serial });
     this.listener.died({ reason, cause: lastWords?.payload ?? '', wasReady: readyAt !== undefined, inSetup });
     this.crew.host.wake();
+  }
+
+  /** Returns whether this worker needs it. */
+  private replay({ id, name, covered, payload }: Replay): boolean {
+    const needed = this.generation > (covered[this.slot] ?? -1);
+    if (needed) this.process.send({ type: 'replay', id, name, payload });
+    return needed;
+  }
+
+  private open(): void {
+    this.opening++;
+    this.process.send({ type: 'open' });
   }
 
   private warn(text: string): void {

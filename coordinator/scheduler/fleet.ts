@@ -67,7 +67,9 @@ export class Fleet {
     const resumes = peer?.sessionId === hello.session;
     const stale = peer !== undefined && hello.attempt <= peer.attempt;
     if (hello.protocol !== PROTOCOL || stale || (this.closed && !resumes)) {
-      link.close(hello.protocol !== PROTOCOL ? this.mismatch(hello) : stale ? undefined : ENDING);
+      // A member that was cut off when the run ended need not keep its workers for a restart.
+      const ending = hello.session.startsWith(`${this.run.incarnation}.`) ? FINISHED : ENDING;
+      link.close(hello.protocol !== PROTOCOL ? this.mismatch(hello) : stale ? undefined : ending);
       return undefined;
     }
     if (peer && !resumes) this.remove(peer, 'lost');

@@ -41,6 +41,14 @@ function standIn(key: string): Job {
   return new Job(0, spec, policy, '', key, undefined, 0);
 }
 
+/** The attempt still takes up a lane until it is reported, so it counts as a cancelled one does. */
+function decline(peer: Peer, ticket: number): void {
+  const job = standIn('');
+  peer.hold(ticket, job, undefined);
+  job.state = 'done';
+  peer.cancel(ticket);
+}
+
 /**
  * Continues a run from its journal. A job that is submitted again takes its stored result, or the attempt that
  * an agent still holds. None starts until the agents of the last incarnation have returned or timed out.
@@ -96,16 +104,18 @@ export class Recovery {
 
   /** Takes over the attempts that a returning agent holds, and cancels those that are not needed. */
   adopt(peer: Peer, { heldTickets, heldKeys }: Joined): void {
+    // What an agent held when it was declared lost may have moved on since.
+    const awaited = this.awaited.has(peer.hello.agentId);
     for (const [index, ticket] of heldTickets.entries()) {
       const key = heldKeys[index] as string;
       const parked = this.parked.get(key);
       if (
-        !this.waiting ||
+        !awaited ||
         this.offered.has(key) ||
         parked?.state === 'done' ||
         typeof this.journal.find(key) === 'object'
       ) {
-        peer.cancel(ticket);
+        decline(peer, ticket);
         continue;
       }
       const job = parked ?? standIn(key);

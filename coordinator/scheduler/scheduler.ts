@@ -157,7 +157,7 @@ export class Scheduler {
       case 'leaving':
         return this.leaving(peer);
       case 'stopped':
-        return this.fleet.remove(peer, 'left');
+        return this.stopped(peer);
       default: {
         const job = 'ticket' in message ? peer.tickets.get(message.ticket) : undefined;
         const unwanted = message.type === 'event' && job?.state === 'done';
@@ -231,14 +231,19 @@ export class Scheduler {
     for (const worker of peer.workers) this.placement.bury(worker, undefined);
   }
 
+  /** Only the agent's own word shows that what it has not reported never started. */
+  private stopped(peer: Peer): void {
+    this.leaving(peer);
+    for (const ticket of peer.tickets.keys()) this.takeBack(peer.release(ticket) as Job);
+    this.fleet.remove(peer, 'left');
+  }
+
   private agentGone(peer: Peer, how: 'left' | 'lost'): void {
     const alone = peer.tickets.size === 1;
     for (const [ticket, job] of peer.tickets) {
-      const verdict =
-        how === 'lost' && job.state !== 'done' ? judgeLoss(job, peer.hello.name, alone) : undefined;
+      const verdict = job.state === 'done' ? undefined : judgeLoss(job, peer.hello.name, alone);
       peer.release(ticket);
-      if (how === 'left') this.takeBack(job);
-      else if (verdict !== undefined) this.enforce(job, verdict);
+      if (verdict !== undefined) this.enforce(job, verdict);
     }
     this.dispatch.reconsider(peer);
     if (how === 'left') this.recovery?.returned(peer.hello.agentId);
