@@ -1,0 +1,243 @@
+// The promises made to users, checked against what really ran where.
+import type { Fault } from '../../coordinator/scheduler/effects.js';
+import { satisfies } from '../../coordinator/scheduler/job.js';
+import type { Task } from './scenario.js';
+import type { Simulation } from './simulation.js';
+import { demand } from './violation.js';
+import type { FakeWorker } from './worker.js';
+
+/** More hand-outs of one job than this, with no start between them, are a livelock. */
+const MAX_GIVE_BACKS = 40;
+
+/** The agent's grace for an aborted task, and time for the word to travel. */
+const STOP_WITHIN_MS = 1300;
+
+/** One job, in one incarnation of the program. */
+export interface Submission {
+  readonly id: number;
+  readonly task: Task;
+  readonly incarnation: number;
+  readonly pinnedTo: string | undefined;
+  readonly needs: readonly string[];
+  /** Shared by the submissions of a task in every incarnation, unless it is pinned. */
+  readonly history: Execution[];
+  cancelledAt?: number;
+  handOuts: number;
+  kills: number;
+}
+
+/** One run of a task's function. */
+export interface Execution {
+  readonly id: number;
+  readonly submission: Submission;
+  readonly worker: FakeWorker;
+  readonly startedAt: number;
+  ending?: 'returned' | 'threw' | 'died';
+  /** It threw, or ran past its timeout. */
+  failed?: boolean;
+  late?: boolean;
+  aborted?: 'timeout' | 'cancelled';
+  eventsSeen: number;
+  /** A result that is on disk or, without a journal, was delivered. */
+  final?: boolean;
+}
+
+export class Audit {
+  private readonly submissions: Submission[] = [];
+  private readonly executions: Execution[] = [];
+  private readonly histories = new Map<Task, Execution[]>();
+  private readonly lost = new Set<string>();
+  /** The workers and agents that a task took down. */
+  private readonly victims = new Map<string, Execution>();
+  private setupFailures = 0;
+
+  constructor(private readonly sim: Simulation) {}
+
+  /** An agent died, was declared lost or gave the run up: what ran in this membership may run again. */
+  lose(membership: string): void {
+    this.lost.add(membership);
+  }
+
+  submitted(
+    task: Task,
+    incarnation: number,
+    pinnedTo: string | undefined,
+    needs: readonly string[],
+  ): Submission {
+    const history = (pinnedTo ? undefined : this.histories.get(task)) ?? [];
+    const id = this.submissions.length;
+    this.histories.set(task, history);
+    this.submissions.push({ id, task, incarnation, pinnedTo, needs, history, handOuts: 0, kills: 0 });
+    return this.submissions[id];
+  }
+
+  spawned(worker: FakeWorker, failsSetup: boolean): void {
+    const slotOf = ({ id }: FakeWorker) => id.split('.')[1];
+    if (failsSetup) this.setupFailures++;
+    for (const other of this.sim.workers) {
+      const shares = other.machine === worker.machine && slotOf(other) === slotOf(worker);
+      demand(!shares, 'one process a slot', () => `${worker.id} starts beside ${other.id}`);
+    }
+  }
+
+  assigned(id: number): void {
+    const submission = this.submissions[id];
+    demand(
+      ++submission.handOuts <= MAX_GIVE_BACKS,
+      'no livelock',
+      () => `${submission.task.name} keeps coming back`,
+    );
+  }
+
+  started(id: number, worker: FakeWorker): Execution {
+    const { sim } = this;
+    const submission = this.submissions[id];
+    const { task, history, pinnedTo, needs } = submission;
+    const what = () => `${task.name} starts on ${worker.id}`;
+    const execution = {
+      id: this.executions.length,
+      submission,
+      worker,
+      startedAt: sim.timeline.now,
+      eventsSeen: 0,
+    };
+    sim.trace?.(worker.id, `starts ${task.name}`);
+    const placed =
+      (pinnedTo ?? worker.id) === worker.id && satisfies(worker.machine.labels, task.policy.requires);
+    demand(placed, 'placement', what);
+    demand(
+      needs.every((name) => worker.learned.has(name)),
+      'replays first',
+      what,
+    );
+    demand(worker.running.size < sim.scenario.concurrency, 'concurrency', what);
+    // An agent that was declared lost cannot know it, and may still start what it holds.
+    const stale = this.isLost(execution);
+    demand(stale || !history.some(({ final }) => final), 'delivered is final', what);
+    for (const earlier of history) {
+      if (task.spec.atMostOnce) demand(earlier.failed, 'at most once', what);
+      if (stale || this.isLost(earlier)) continue;
+      demand(earlier.ending, 'one place at a time', what);
+      demand(this.mayRepeat(earlier, submission), 'no needless rerun', what);
+    }
+    const failures = history.filter((each) => each.submission === submission && each.ending === 'threw');
+    const counted = failures.filter((each) => !each.aborted && !this.isLost(each));
+    demand(stale || counted.length <= task.policy.retries, 'retries as asked', what);
+    submission.handOuts = 0;
+    history.push(execution);
+    this.executions.push(execution);
+    return execution;
+  }
+
+  ended(execution: Execution, ending: Execution['ending']): void {
+    const { task } = execution.submission;
+    const { timeoutMs } = task.spec;
+    this.sim.trace?.(execution.worker.id, `${task.name} ${ending}`);
+    const { startedAt, submission } = execution;
+    const dueAt = Math.min(submission.cancelledAt ?? Infinity, startedAt + (timeoutMs || Infinity));
+    const prompt = this.sim.timeline.now <= Math.max(dueAt, startedAt) + STOP_WITHIN_MS;
+    demand(prompt || this.sim.struck > 0, 'stops really stop', () => `${task.name} ran on`);
+    execution.ending = ending;
+    execution.late =
+      execution.aborted === 'timeout' ||
+      (timeoutMs > 0 && this.sim.timeline.now - execution.startedAt > timeoutMs - 1);
+    execution.failed = execution.late || (ending === 'threw' && !execution.aborted);
+  }
+
+  killed(execution: Execution, wholeAgent: boolean): void {
+    const { submission, worker } = execution;
+    const { name, policy, spec } = submission.task;
+    this.victims.set(wholeAgent ? worker.machine.name : worker.id, execution);
+    // One more if it was a mere suspect at its last; and a death past its timeout counts as a timeout.
+    const limit = policy.crashRetries + 2 + (spec.timeoutMs > 0 ? policy.retries : 0);
+    demand(
+      ++submission.kills <= limit,
+      'killers are bounded',
+      () => `${name} has killed ${submission.kills} times`,
+    );
+  }
+
+  emitted(event: string, incarnation: number): void {
+    const [id, index] = event.split(' ').map(Number);
+    const execution = this.executions[id];
+    if (execution.submission.incarnation !== incarnation) return;
+    demand(index === execution.eventsSeen++, 'events in order', () => `event ${event}`);
+  }
+
+  succeeded(submission: Submission, value: string): void {
+    const { task, history, pinnedTo } = submission;
+    const execution = this.executions[Number(value)];
+    const what = () => `${task.name} gave ${JSON.stringify(value)}`;
+    demand(history.includes(execution) && execution.ending === 'returned', 'right value', what);
+    demand(!history.some((each) => each.final && each !== execution), 'right value', what);
+    if (execution.submission === submission)
+      demand(execution.eventsSeen === task.events, 'events first', what);
+    const { durable } = this.sim.scenario;
+    if (durable && (pinnedTo || task.uses === 'queue')) return;
+    const stored = this.sim.disk.tasks.get(task.name);
+    const synced = typeof stored === 'object' && stored.payload.toString() === value;
+    demand(!durable || synced, 'synced before delivered', what);
+    execution.final = true;
+  }
+
+  failed(submission: Submission, fault: Fault): void {
+    const what = () => `${submission.task.name} ${fault.reason}`;
+    demand(
+      submission.cancelledAt !== undefined || !submission.history.some(({ final }) => final),
+      'delivered is final',
+      what,
+    );
+    demand(this.deserves(submission, fault), 'innocents are spared', what);
+  }
+
+  private deserves(
+    { task, history, cancelledAt, pinnedTo }: Submission,
+    { kind, worker, reason }: Fault,
+  ): boolean {
+    switch (kind) {
+      case 'cancelled':
+        return cancelledAt !== undefined;
+      case 'thrown':
+        return task.throwsUntil > 0 && history.some(({ ending }) => ending === 'threw');
+      case 'timeout':
+        // Among several tasks at once, one can wait out its time behind a neighbour that blocks the worker.
+        // And a task's time can run out before its agent has heard of a silent death.
+        return (
+          task.spec.timeoutMs > 0 &&
+          (this.sim.scenario.concurrency > 1 ||
+            history.some(({ late, worker }) => late || worker.diedSilently))
+        );
+      case 'setup':
+        return this.setupFailures >= 3;
+      default: {
+        if (task.spec.atMostOnce || pinnedTo || task.kills) return true;
+        const killer = this.victims.get((kind === 'lost' ? reason.split(' ').at(-1) : worker?.id) ?? '');
+        return killer
+          ? kind === 'lost' && this.sim.struck > 0 && !this.wasKnown(killer)
+          : this.sim.struck > 0;
+      }
+    }
+  }
+
+  /** Whether the present coordinator handed this attempt out, to the agent's latest membership. */
+  private wasKnown({ submission, worker }: Execution): boolean {
+    const membership = worker.machine.agent.current?.dispatcher.workers.some(
+      ({ process }) => process === worker,
+    );
+    return submission.incarnation === this.sim.coordinator.incarnation && membership === true;
+  }
+
+  private mayRepeat(earlier: Execution, next: Submission): boolean {
+    const { ending, failed, submission } = earlier;
+    if (ending === 'died' || failed) return true;
+    if (submission.incarnation === this.sim.coordinator.incarnation) return false;
+    const cancelled = this.submissions.some(
+      (each) => each.history === next.history && each.cancelledAt !== undefined,
+    );
+    return cancelled || submission.task.uses !== undefined;
+  }
+
+  private isLost({ worker: { id } }: Pick<Execution, 'worker'>): boolean {
+    return this.lost.has(id.slice(0, id.indexOf('.')));
+  }
+}

@@ -1,0 +1,74 @@
+// What must add up inside the scheduler and the agent after each of their steps.
+import type { Agent } from '../../agent/core/agent.js';
+import type { Job } from '../../coordinator/scheduler/job.js';
+import type { Scheduler } from '../../coordinator/scheduler/scheduler.js';
+import { HEAVY_BYTES, type Scenario } from './scenario.js';
+import { demand } from './violation.js';
+
+const MIB = 1024 * 1024;
+
+/** Without heavy values, only a leak reaches this. With them, each lane may add one to what stops new work. */
+function backlogLimit({ heavy, concurrency }: Scenario, workers: number): number {
+  return MIB / 8 + (heavy ? 64 * MIB + (1 + workers * concurrency) * HEAVY_BYTES : 0);
+}
+
+export function checkScheduler(
+  { fleet }: Scheduler,
+  open: ReadonlyMap<Job, unknown>,
+  scenario: Scenario,
+): void {
+  const waiting = new Map<Job['queue'], number>();
+  for (const job of open.keys()) {
+    const { state, queue, peer, ticket } = job;
+    const what = () => `${job.spec.name} is ${state}, but not where that says`;
+    if (state === 'assigned')
+      demand(peer?.state !== 'gone' && peer?.tickets.get(ticket) === job, 'bookkeeping', what);
+    demand((state === 'queued' || state === 'backoff') === (queue !== undefined), 'bookkeeping', what);
+    if (queue) waiting.set(queue, (waiting.get(queue) ?? 0) + 1);
+  }
+  for (const [queue, count] of waiting)
+    demand(queue?.size === count, 'bookkeeping', () => `a queue of ${count} jobs has size ${queue?.size}`);
+
+  let workers = 0;
+  let ready = 0;
+  for (const peer of fleet.peers.values()) {
+    const what = () => `the sums of ${peer.hello.name}`;
+    let { load, bytes } = peer;
+    let placed = 0;
+    for (const job of peer.tickets.values()) {
+      bytes -= job.args.length;
+      if (!job.placedOn) load--;
+      else if (job.placedOn.state !== 'stopped') placed++;
+    }
+    for (const worker of peer.workers) {
+      placed -= worker.assigned;
+      workers++;
+      if (worker.state === 'ready') ready++;
+      demand(worker.assigned <= scenario.concurrency + 256, 'bounded queues', what);
+    }
+    demand(load === 0 && bytes === 0 && placed === 0, 'bookkeeping', what);
+    demand(!peer.exclusive || peer.tickets.size === 1, 'suspects run alone', what);
+    demand(scenario.heavy || peer.session.backlogBytes < backlogLimit(scenario, 0), 'bounded queues', what);
+  }
+  const { census } = fleet;
+  const counted = census.lazy + census.starting + census.ready + census.retiring + census.failed;
+  demand(counted === workers && fleet.workers.size === workers && census.ready === ready, 'bookkeeping', () =>
+    JSON.stringify(census),
+  );
+}
+
+export function checkAgent({ current }: Agent, scenario: Scenario): void {
+  if (!current) return;
+  const { concurrency } = scenario;
+  const { slots, queue, outbox, pacing } = current.dispatcher;
+  const what = () => `in session ${current.welcome.session}`;
+  demand((outbox.session?.backlogBytes ?? 0) < backlogLimit(scenario, slots.length), 'bounded queues', what);
+  if (concurrency === 1)
+    demand(queue.size <= slots.length * (1 + 2 * pacing.earlyTasks(1)), 'bounded queues', what);
+  for (const { worker } of slots) {
+    const tasks = worker?.workload.tasks ?? [];
+    if (concurrency === 1 || tasks.length < 2) continue;
+    demand(tasks.length <= concurrency, 'bounded queues', what);
+    demand(!tasks.some(({ assignment }) => assignment.alone), 'suspects run alone', what);
+  }
+}

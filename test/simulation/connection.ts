@@ -1,0 +1,132 @@
+import type { AgentLink, Peer } from '../../coordinator/scheduler/peer.js';
+import {
+  type Bye,
+  heartbeatMs,
+  type Packet,
+  type ToAgent,
+  type ToCoordinator,
+  type Welcome,
+} from '../../shared/protocol/messages.js';
+import type { FakeCoordinator } from './coordinator.js';
+import type { FakeMachine } from './machine.js';
+import type { Simulation } from './simulation.js';
+import { Lane } from './timeline.js';
+
+/** Both ends of a Join stream, as agent/connection.ts and coordinator/server/join.ts behave. */
+export class FakeConnection implements AgentLink {
+  readonly local = false;
+  /** A direction that has lost something delivers nothing more, not even the end of the stream. */
+  readonly broken = { up: false, down: false };
+  private readonly sim: Simulation;
+  private readonly coordinator: FakeCoordinator;
+  private readonly up: Lane;
+  private readonly down: Lane;
+  private peer: Peer | undefined;
+  private agentIsOpen = true;
+  private serverIsOpen = true;
+  private welcomed = false;
+  private silentBeats = 0;
+
+  constructor(private readonly machine: FakeMachine) {
+    const { sim, agent, loop } = machine;
+    const { coordinator, scenario, random } = sim;
+    this.sim = sim;
+    this.coordinator = coordinator;
+    this.up = new Lane(coordinator.loop);
+    this.down = new Lane(loop);
+    const hello = agent.hello();
+    const handshakeMs = scenario.agentTimeoutMs / 5;
+    loop.after(handshakeMs, () => this.welcomed || this.hangUp('cut'));
+    if (coordinator.loop.dead) {
+      this.toAgent(() => this.hangUp('refused'));
+      return;
+    }
+    // A Hello held up for this long arrives after its successor.
+    if (!sim.healed && random.chance(0.05)) this.up.send(random.next() * 3 * handshakeMs, () => {});
+    this.toServer(() => {
+      sim.trace?.(machine.name, 'said hello', { attempt: hello.attempt, session: hello.session });
+      this.peer = coordinator.scheduler.greet(hello, this);
+      if (this.peer) coordinator.liveness.heard(this.peer, machine);
+      else this.close();
+    });
+  }
+
+  welcome(welcome: Welcome): void {
+    const { machine, sim } = this;
+    this.toAgent(() => {
+      const arrival = machine.agent.welcomed(welcome, { send: (packet) => this.upload(packet) });
+      sim.trace?.(machine.name, `has ${arrival} ${welcome.session}`);
+      if (arrival === 'declined') return this.hangUp('cut');
+      this.welcomed = true;
+      machine.arrived();
+      machine.agent.measuredRoundTrip(2 * sim.scenario.latencyMs);
+      this.listen();
+    });
+  }
+
+  send(packet: Packet<ToAgent>): void {
+    if (this.serverIsOpen) this.toAgent(() => this.coordinator.download(this.machine, packet));
+  }
+
+  hurry(tickets: number[]): void {
+    if (this.sim.random.chance(0.3)) this.toAgent(() => this.machine.agent.cancelNow(tickets));
+  }
+
+  /** The coordinator's end. */
+  close(bye?: Bye): void {
+    if (!this.serverIsOpen) return;
+    this.serverIsOpen = false;
+    this.toAgent(() => this.hangUp(bye ?? 'cut'));
+    if (this.peer) this.coordinator.scheduler.fleet.cut(this.peer, this);
+  }
+
+  /** The agent's end. */
+  hangUp(ending: Bye | 'cut' | 'refused'): void {
+    if (!this.agentIsOpen) return;
+    this.agentIsOpen = false;
+    this.toServer(() => this.close());
+    this.machine.disconnected(ending);
+  }
+
+  /** Each end that lives hears that the stream is gone, after what was on its way. */
+  reset(): void {
+    this.toAgent(() => this.hangUp('cut'));
+    this.toServer(() => this.close());
+    this.broken.up = this.broken.down = true;
+  }
+
+  private upload(packet: Packet<ToCoordinator>): void {
+    this.toServer(() => {
+      if (!this.peer || this.peer.state === 'gone') return;
+      this.coordinator.scheduler.fleet.heard(this.peer);
+      this.coordinator.liveness.heard(this.peer, this.machine);
+      this.coordinator.upload(this.peer, packet);
+    });
+  }
+
+  private listen(): void {
+    const { agentTimeoutMs } = this.sim.scenario;
+    const beatMs = heartbeatMs(agentTimeoutMs);
+    this.machine.loop.after(beatMs, () => {
+      if (++this.silentBeats * beatMs > agentTimeoutMs * 0.4) this.hangUp('cut');
+      if (this.agentIsOpen) this.listen();
+    });
+  }
+
+  private toAgent(action: () => void): void {
+    this.carry('down', () => {
+      this.silentBeats = 0;
+      if (this.agentIsOpen) action();
+    });
+  }
+
+  private toServer(action: () => void): void {
+    this.carry('up', () => this.serverIsOpen && action());
+  }
+
+  private carry(direction: 'up' | 'down', action: () => void): void {
+    const { timeline, random, scenario } = this.sim;
+    if (timeline.now < this.machine.partitionedUntil) this.broken[direction] = true;
+    if (!this.broken[direction]) this[direction].send(scenario.latencyMs * (0.5 + random.next()), action);
+  }
+}

@@ -1,0 +1,158 @@
+import type { Effect } from '../../coordinator/scheduler/effects.js';
+import type { Peer } from '../../coordinator/scheduler/peer.js';
+import { Scheduler } from '../../coordinator/scheduler/scheduler.js';
+import type { Notice, Packet, ToAgent, ToCoordinator } from '../../shared/protocol/messages.js';
+import { checkScheduler } from './bookkeeping.js';
+import { FakeJournal } from './journal.js';
+import { Liveness } from './liveness.js';
+import { FakeMachine } from './machine.js';
+import { CANCELLED, Program } from './program.js';
+import type { Simulation } from './simulation.js';
+import { Loop } from './timeline.js';
+import { demand } from './violation.js';
+import { SETUP_TIMEOUT_MS } from './worker.js';
+
+const TEARDOWN_MS = 1000;
+const SLACK_MS = 2500;
+
+/** One incarnation: the real `Scheduler` in a fake process, driven as coordinator/pool/ drives it. */
+export class FakeCoordinator {
+  readonly loop: Loop;
+  readonly scheduler: Scheduler;
+  readonly program: Program;
+  readonly liveness: Liveness;
+  /** The program ran to its end, and the pool has stopped. */
+  finished = false;
+  private readonly journal: FakeJournal | undefined;
+  private readonly wake: () => void;
+  private readonly localAgent: FakeMachine | undefined;
+  private effects: Effect[] = [];
+  private ending: 'closed' | 'terminated' | undefined;
+
+  constructor(
+    private readonly sim: Simulation,
+    readonly incarnation: number,
+    fingerprint: string,
+  ) {
+    const { durable, agentTimeoutMs, concurrency, lazy, maxTasks, localWorkers } = sim.scenario;
+    this.loop = new Loop(sim.timeline);
+    this.wake = this.loop.alarm(() => this.step());
+    this.journal = durable ? new FakeJournal(sim, this.loop) : undefined;
+    this.liveness = new Liveness(sim, this.journal?.roster ?? []);
+    const emit = (effect: Effect) => {
+      if (effect.type === 'agent' && effect.event.state === 'lost') this.liveness.declaredLost(effect.peer);
+      this.effects.push(effect);
+      this.wake();
+    };
+    const limits = { maxTasks, maxMemoryMb: 0, setupTimeoutMs: SETUP_TIMEOUT_MS };
+    const start = { type: 'run', codeHash: 'code', concurrency, lazy, ...limits, payload: '' } as const;
+    this.scheduler = new Scheduler(
+      { journal: this.journal, now: () => sim.timeline.now, wake: this.wake, emit, ran: () => {} },
+      { run: 'run', incarnation: `c${incarnation}`, fingerprint, durable, agentTimeoutMs, start },
+    );
+    if (localWorkers > 0) this.localAgent = this.joinLocalAgent(localWorkers);
+    this.program = new Program(sim, this, this.wake);
+  }
+
+  upload(peer: Peer, packet: Packet<ToCoordinator>): void {
+    for (const message of packet.messages) {
+      this.sim.trace?.(peer.hello.name, 'said', message);
+      if (message.type === 'capacity') this.liveness.returned(peer);
+    }
+    this.scheduler.receive(peer, packet);
+  }
+
+  download(machine: FakeMachine, packet: Packet<ToAgent>): void {
+    for (const message of packet.messages) {
+      this.sim.trace?.(machine.name, 'was told', message);
+      if (message.type === 'tasks')
+        for (const { args } of message.assignments) this.sim.audit.assigned(Number(args));
+    }
+    machine.agent.receive(packet);
+  }
+
+  /** Also the end of a process that has stopped in order. */
+  kill(): void {
+    if (this.loop.dead) return;
+    this.sim.trace?.('coordinator', 'exits');
+    this.loop.dead = true;
+    this.localAgent?.crash();
+    for (const machine of this.sim.machines) machine.connection?.reset();
+  }
+
+  /** Ctrl-C. The same command is run again once it has ended. */
+  terminate(): void {
+    if (this.ending) return;
+    for (const machine of this.sim.machines) this.sim.audit.lose(machine.membership);
+    this.program.abort();
+    this.scheduler.cancelAll(CANCELLED);
+    this.stop('terminated');
+  }
+
+  private joinLocalAgent(workers: number): FakeMachine {
+    const machine = new FakeMachine(this.sim, {}, workers, this.loop);
+    const { agent } = machine;
+    const peer: Peer | undefined = this.scheduler.greet(agent.hello(), {
+      local: true,
+      welcome: (welcome) => agent.welcomed(welcome, { send: (packet) => peer && this.upload(peer, packet) }),
+      send: (packet) => this.download(machine, packet),
+      hurry: () => {},
+      close: () => agent.endRun(),
+    });
+    return machine;
+  }
+
+  private stop(ending: 'closed' | 'terminated'): void {
+    const { fleet } = this.scheduler;
+    this.sim.trace?.('coordinator', `is ${ending}`);
+    this.ending = ending;
+    this.scheduler.stop(TEARDOWN_MS);
+    const calm = this.sim.healed;
+    this.loop.after(TEARDOWN_MS + SLACK_MS, () => {
+      for (const peer of fleet.peers.values()) {
+        demand(!calm, 'clean stop', () => `${peer.hello.name} did not answer Stop`);
+        fleet.remove(peer, 'left');
+      }
+      this.wake();
+    });
+  }
+
+  private step(): number {
+    const { scheduler, program, sim, effects } = this;
+    const next = scheduler.advance();
+    this.liveness.check(scheduler.fleet);
+    if (effects.length > 0) this.effects = [];
+    for (const effect of effects) {
+      if (effect.type === 'succeeded' || effect.type === 'failed') program.settle(effect);
+      else if (effect.type === 'notice') this.answer(effect.peer, effect.notice, effect.job !== undefined);
+    }
+    checkScheduler(scheduler, program.open, sim.scenario);
+    if (!this.ending && program.idle) this.stop('closed');
+    const gone = scheduler.fleet.peers.size === 0 && (this.localAgent?.agent.finished ?? true);
+    if (this.ending && program.idle && gone) {
+      if (this.journal) this.journal.afterSync(() => this.exit());
+      else this.exit();
+    }
+    return next;
+  }
+
+  private exit(): void {
+    if (this.loop.dead) return;
+    this.kill();
+    if (this.ending === 'terminated') this.sim.restart();
+    else this.finished = true;
+  }
+
+  private answer(peer: Peer, notice: Notice, known: boolean): void {
+    if (notice.type === 'needCode') peer.send({ type: 'code', payload: '' });
+    else if (notice.type === 'event') {
+      if (known) this.sim.audit.emitted(notice.payload.toString(), this.incarnation);
+      peer.send({ type: 'credit', process: notice.process, cost: 4096 });
+    } else if (notice.type === 'call') {
+      const { process, call } = notice;
+      this.loop.after(this.sim.random.spread(0.1, 100), () =>
+        peer.send({ type: 'reply', process, call, status: known ? 'ok' : 'refused', payload: '' }),
+      );
+    }
+  }
+}

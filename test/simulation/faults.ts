@@ -1,0 +1,51 @@
+import type { FaultName } from './scenario.js';
+import type { Simulation } from './simulation.js';
+
+/** Makes a fault happen now, and returns for how long it lasts. */
+export function strike(sim: Simulation, name: FaultName): number {
+  const { random, timeline, coordinator, scenario } = sim;
+  const machine = random.pick([...sim.machines]);
+  const lastsMs = random.spread(30, 2 * scenario.agentTimeoutMs);
+  sim.trace?.('FAULT', name, { machine: machine?.name, lastsMs });
+  if (machine && /freeze|halfOpen|partition/.test(name)) machine.troubled = true;
+  switch (name) {
+    case 'killWorker':
+      random.pick([...sim.workers])?.crash('a fault killed it', random.chance(0.3));
+      return 0;
+    case 'killAgent':
+      if (machine && random.chance(0.3)) machine.partitionedUntil = Infinity;
+      machine?.crash();
+      return 0;
+    case 'freeze':
+      machine?.loop.blockFor(lastsMs);
+      return lastsMs;
+    case 'cut':
+      machine?.connection?.reset();
+      return 0;
+    case 'halfOpen':
+      if (machine?.connection) machine.connection.broken[random.pick(['up', 'down'] as const)] = true;
+      return 2 * scenario.agentTimeoutMs;
+    case 'partition':
+      if (machine) machine.partitionedUntil = timeline.now + lastsMs;
+      return lastsMs + scenario.agentTimeoutMs;
+    case 'drain':
+      machine?.loop.run(() => machine.agent.leave());
+      return 0;
+    case 'addAgent':
+      sim.addMachine(random.chance(0.5) ? { gpu: 'yes' } : {});
+      return 0;
+    case 'block':
+      coordinator.loop.blockFor(lastsMs);
+      coordinator.liveness.blockedMs += lastsMs;
+      return lastsMs;
+    case 'terminate':
+      coordinator.loop.run(() => coordinator.terminate());
+      return 0;
+    case 'restart':
+    case 'restartTwice':
+      if (coordinator.loop.dead) return 0;
+      coordinator.kill();
+      sim.restart(name === 'restartTwice');
+      return 0;
+  }
+}

@@ -1,0 +1,96 @@
+import type { Ledger } from '../../coordinator/scheduler/effects.js';
+import type { Payload } from '../../shared/codec/index.js';
+import type { WorkerInfo } from '../../shared/identity.js';
+import type { Simulation } from './simulation.js';
+import type { Loop } from './timeline.js';
+
+/** What survives the coordinator. */
+export class Disk {
+  readonly tasks = new Map<string, NonNullable<ReturnType<Ledger['find']>>>();
+  readonly agents = new Set<string>();
+}
+
+interface Group {
+  readonly writes: (() => unknown)[];
+  readonly callbacks: (() => void)[];
+}
+
+/** Writes in atomic groups. A group that is on its way when the coordinator dies may or may not land. */
+export class FakeJournal implements Ledger {
+  readonly roster: string[];
+  backlogBytes = 0;
+  private readonly disk: Disk;
+  /** The first is being written, and the second gathers. */
+  private readonly groups: Group[] = [];
+  private writing = false;
+  private calling: (() => void)[] | undefined;
+
+  constructor(
+    private readonly sim: Simulation,
+    private readonly loop: Loop,
+  ) {
+    this.disk = sim.disk;
+    this.roster = [...sim.disk.agents];
+  }
+
+  find(key: string) {
+    return this.disk.tasks.get(key);
+  }
+
+  worker() {
+    return undefined;
+  }
+
+  putResult(key: string, payload: Payload, { id: workerId }: WorkerInfo, durationMs: number): void {
+    this.backlogBytes += payload.length;
+    this.write(() => {
+      this.backlogBytes -= payload.length;
+      this.disk.tasks.set(key, { payload: payload as Buffer, workerId, durationMs });
+    });
+  }
+
+  markStarted(key: string): void {
+    this.write(() => this.disk.tasks.set(key, 'started'));
+  }
+
+  clearStarted(key: string): void {
+    this.write(() => this.disk.tasks.delete(key));
+  }
+
+  enrol(agentId: string): void {
+    this.write(() => this.disk.agents.add(agentId));
+  }
+
+  dismiss(agentId: string): void {
+    this.write(() => this.disk.agents.delete(agentId));
+  }
+
+  afterSync(callback: () => void): void {
+    const queue = this.groups.at(-1)?.callbacks ?? this.calling;
+    if (queue) queue.push(callback);
+    else callback();
+  }
+
+  private write(change: () => unknown): void {
+    if (this.groups.length === 0) this.loop.after(0, () => this.sync());
+    if (this.groups.length === Number(this.writing)) this.groups.push({ writes: [], callbacks: [] });
+    this.groups[this.groups.length - 1].writes.push(change);
+  }
+
+  private sync(): void {
+    const { random, scenario, timeline } = this.sim;
+    const [group] = this.groups;
+    this.writing = true;
+    timeline.after(random.next() * scenario.syncMs, () => {
+      if (!this.loop.dead) for (const change of group.writes) change();
+      this.loop.after(random.next() * scenario.syncMs, () => {
+        this.groups.shift();
+        this.writing = false;
+        if (this.groups.length > 0) this.sync();
+        this.calling = group.callbacks;
+        for (const callback of group.callbacks) callback();
+        this.calling = undefined;
+      });
+    });
+  }
+}

@@ -1,0 +1,120 @@
+import { Agent } from '../../agent/core/agent.js';
+import type { Host, ProcessListener } from '../../agent/core/host.js';
+import type { Labels } from '../../shared/identity.js';
+import type { Bye } from '../../shared/protocol/messages.js';
+import { checkAgent } from './bookkeeping.js';
+import { FakeConnection } from './connection.js';
+import type { Simulation } from './simulation.js';
+import { Loop } from './timeline.js';
+import { FakeWorker } from './worker.js';
+
+/** The real `Agent` in a fake process, driven as agent/daemon.ts drives it. */
+export class FakeMachine implements Host {
+  readonly name: string;
+  readonly local: boolean;
+  readonly loop: Loop;
+  readonly agent: Agent;
+  readonly wake: () => void;
+  connection: FakeConnection | undefined;
+  /** Until then, nothing that it sends or is sent arrives. */
+  partitionedUntil = 0;
+  /** It has been frozen or cut off, so it may fairly be declared lost. */
+  troubled = false;
+  /** The prefix of its latest worker's id. */
+  membership = '';
+  private badSetups: number;
+  private code = false;
+  private failures = 0;
+
+  /** The local agent is the one that is given its coordinator's loop. */
+  constructor(
+    readonly sim: Simulation,
+    readonly labels: Labels,
+    workers: number,
+    coordinatorLoop?: Loop,
+  ) {
+    const { scenario, random } = sim;
+    this.local = coordinatorLoop !== undefined;
+    this.name = `${this.local ? 'local' : 'agent'}${sim.nextId()}`;
+    this.loop = coordinatorLoop ?? new Loop(sim.timeline);
+    this.wake = this.loop.alarm(() => this.step());
+    this.badSetups = scenario.badSetups ? random.pick([0, 1, 3, 8]) : 0;
+    const graceMs = this.local ? 0 : scenario.graceMs;
+    this.agent = new Agent(this, { name: this.name, host: 'host', labels, workers, graceMs }, this.local);
+    if (!this.local) this.redial();
+  }
+
+  now(): number {
+    return this.sim.timeline.now;
+  }
+
+  randomId(): string {
+    return `${this.name}-${this.sim.nextId()}`;
+  }
+
+  hasCode(): boolean {
+    return this.local || this.code;
+  }
+
+  storeCode(): void {
+    this.code = true;
+  }
+
+  spawn({ id }: { id: string }, _run: unknown, listener: ProcessListener): FakeWorker {
+    const { sim } = this;
+    const setup = this.badSetups-- <= 0 ? 'works' : sim.random.chance(0.1) ? 'hangs' : 'throws';
+    const worker = new FakeWorker(this, id, listener, setup);
+    this.membership = id.slice(0, id.indexOf('.'));
+    sim.audit.spawned(worker, setup !== 'works');
+    sim.workers.add(worker);
+    return worker;
+  }
+
+  /** SIGKILL, after which its supervisor starts another. */
+  crash(): void {
+    this.sim.trace?.(this.name, 'dies');
+    this.sim.audit.lose(this.membership);
+    this.exit();
+    for (const worker of this.sim.workers) if (worker.machine === this) worker.exit('its agent died', true);
+  }
+
+  disconnected(ending: Bye | 'cut' | 'refused'): void {
+    const { agent } = this;
+    this.sim.trace?.(this.name, 'is disconnected', ending);
+    this.connection = undefined;
+    agent.cut();
+    if (!agent.wantsConnection) return;
+    if (ending === 'refused') agent.foundPortClosed();
+    else if (ending !== 'cut' && ending.cause === 'finished') agent.endRun();
+    this.redial();
+  }
+
+  arrived(): void {
+    this.failures = 0;
+  }
+
+  private redial(): void {
+    const waitMs = Math.min(this.sim.scenario.agentTimeoutMs / 10, 20 * 2 ** this.failures++);
+    this.loop.after(waitMs * this.sim.random.next(), () => {
+      if (this.agent.wantsConnection) this.connection = new FakeConnection(this);
+    });
+  }
+
+  private step(): number {
+    const { agent, sim } = this;
+    const cutAt = agent.current?.cutAt ?? Infinity;
+    const next = agent.advance();
+    if (!agent.current && this.now() >= cutAt + sim.scenario.graceMs) sim.audit.lose(this.membership);
+    checkAgent(agent, sim.scenario);
+    if (!agent.wantsConnection) this.connection?.hangUp('cut');
+    if (agent.finished && !this.local) this.exit();
+    return next;
+  }
+
+  private exit(): void {
+    if (this.local) return;
+    this.loop.dead = true;
+    this.connection?.reset();
+    this.sim.replace(this);
+  }
+}

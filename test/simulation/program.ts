@@ -1,0 +1,105 @@
+import type { Effect, Fault } from '../../coordinator/scheduler/effects.js';
+import { Job } from '../../coordinator/scheduler/job.js';
+import type { Submission } from './audit.js';
+import type { FakeCoordinator } from './coordinator.js';
+import { payloadOf, type Task } from './scenario.js';
+import type { Simulation } from './simulation.js';
+import { demand } from './violation.js';
+
+export const CANCELLED: Fault = { kind: 'cancelled', reason: 'was cancelled' };
+
+/** The user's program: submits the scenario's tasks, and the follow-ups of each outcome. */
+export class Program {
+  /** The jobs without an outcome, and what follows each. */
+  readonly open = new Map<Job, (succeeded: boolean) => void>();
+  /** The broadcasts with replay that have finished, which every later task relies on. */
+  private taught: readonly string[] = [];
+  private timers = 0;
+  private lastId = 0;
+  private aborted = false;
+
+  constructor(
+    private readonly sim: Simulation,
+    private readonly coordinator: FakeCoordinator,
+    private readonly wake: () => void,
+  ) {
+    this.schedule(sim.scenario.roots);
+  }
+
+  get idle(): boolean {
+    return this.open.size === 0 && (this.aborted || this.timers === 0);
+  }
+
+  abort(): void {
+    this.aborted = true;
+    for (const job of this.open.keys()) (job.owner as Submission).cancelledAt ??= this.sim.timeline.now;
+  }
+
+  settle(effect: Extract<Effect, { type: 'succeeded' | 'failed' }>): void {
+    const { job } = effect;
+    const then = this.open.get(job);
+    this.sim.trace?.(
+      'program',
+      `${job.spec.name} ${effect.type}`,
+      'fault' in effect ? effect.fault.reason : '',
+    );
+    demand(this.open.delete(job), 'one outcome', () => `${job.spec.name} got a second`);
+    if (effect.type === 'succeeded')
+      this.sim.audit.succeeded(job.owner as Submission, effect.payload.toString());
+    else this.sim.audit.failed(job.owner as Submission, effect.fault);
+    then?.(effect.type === 'succeeded');
+  }
+
+  private schedule(tasks: readonly Task[]): void {
+    for (const task of tasks) {
+      this.timers++;
+      this.coordinator.loop.after(task.submitAfterMs, () => {
+        this.timers--;
+        this.wake();
+        if (this.aborted) return;
+        if (task.broadcast) return this.broadcast(task);
+        const ids = task.spec.pinned ? [...this.coordinator.scheduler.fleet.workers.keys()] : [];
+        const worker = task.spec.pinned ? (this.sim.random.pick(ids) ?? 'nobody') : undefined;
+        this.submit(task, worker, () => this.schedule(task.followUps));
+      });
+    }
+  }
+
+  private submit(task: Task, worker: string | undefined, then: (succeeded: boolean) => void): void {
+    const { scheduler, incarnation, loop } = this.coordinator;
+    const key = this.sim.scenario.durable && !worker ? task.name : '';
+    const submission = this.sim.audit.submitted(task, incarnation, worker, this.taught);
+    const args = payloadOf(submission.id, task.heavy === 'args');
+    const policy = { ...task.policy, worker };
+    const job = new Job(++this.lastId, task.spec, policy, args, key, submission, 0);
+    this.sim.trace?.('program', `submits ${task.name}`, { args: job.args, worker });
+    this.open.set(job, then);
+    scheduler.submit(job);
+    if (task.cancelAfterMs === undefined) return;
+    loop.after(task.cancelAfterMs, () => {
+      if (scheduler.cancel(job, CANCELLED)) submission.cancelledAt = this.sim.timeline.now;
+    });
+  }
+
+  /** As coordinator/pool/broadcast.ts does it. */
+  private broadcast(task: Task): void {
+    const { replays } = this.coordinator.scheduler;
+    const id = ++this.lastId;
+    const audience = replays.audience(undefined);
+    let left = audience.length;
+    let works = left === 0;
+    const finish = () => {
+      if (works) this.taught = [...this.taught, task.name];
+      else replays.forget(id);
+      this.schedule(task.followUps);
+    };
+    for (const { info } of audience) {
+      this.submit(task, info.id, (succeeded) => {
+        works ||= succeeded;
+        if (--left === 0) finish();
+      });
+    }
+    replays.add({ id, name: task.name, payload: '', requires: undefined });
+    if (audience.length === 0) finish();
+  }
+}

@@ -1,0 +1,110 @@
+import type { Labels } from '../../shared/identity.js';
+import { Audit } from './audit.js';
+import { FakeCoordinator } from './coordinator.js';
+import { strike } from './faults.js';
+import { Disk } from './journal.js';
+import { FakeMachine } from './machine.js';
+import { Random } from './random.js';
+import { type Scenario, scenarioOf } from './scenario.js';
+import { Timeline } from './timeline.js';
+import { demand } from './violation.js';
+import type { FakeWorker } from './worker.js';
+
+export type Trace = (who: string, what: string, detail?: unknown) => void;
+
+const MAX_MS = 600_000;
+const MAX_STEPS = 300_000;
+
+/** One run of a program on a cluster, through faults and to its end. All of it follows from the seed. */
+export class Simulation {
+  readonly timeline = new Timeline();
+  readonly disk = new Disk();
+  readonly audit = new Audit(this);
+  readonly random: Random;
+  readonly scenario: Scenario;
+  /** The living remote agents, and the living worker processes. */
+  readonly machines = new Set<FakeMachine>();
+  readonly workers = new Set<FakeWorker>();
+  readonly everyMachine: FakeMachine[] = [];
+  coordinator!: FakeCoordinator;
+  trace: Trace | undefined;
+  /** How many faults have happened. */
+  struck = 0;
+  steps = 0;
+  private calmAt = 0;
+  private lastId = 0;
+  private fingerprint = 'first';
+
+  constructor(seed: number) {
+    this.random = new Random(seed);
+    this.scenario = scenarioOf(this.random);
+  }
+
+  get healed(): boolean {
+    return this.struck === this.scenario.faults.length && this.timeline.now > this.calmAt;
+  }
+
+  nextId(): number {
+    return ++this.lastId;
+  }
+
+  /** Throws a `Violation`, or whatever the real logic throws. */
+  run(): void {
+    const { timeline, scenario, random } = this;
+    this.coordinator = new FakeCoordinator(this, 1, this.fingerprint);
+    for (let i = 0; i < scenario.agents; i++)
+      this.addMachine(i === 0 || random.chance(0.3) ? { gpu: 'yes' } : {});
+    for (const { name, at } of scenario.faults) {
+      timeline.at(at, () => {
+        this.struck++;
+        this.calmAt = Math.max(this.calmAt, timeline.now + strike(this, name));
+      });
+    }
+    this.until(
+      () => this.coordinator.finished,
+      'completion',
+      () =>
+        [...this.coordinator.program.open.keys()]
+          .map(({ spec, state }) => `${spec.name} is ${state}`)
+          .join(', '),
+    );
+    this.until(
+      () => this.workers.size === 0 && [...this.machines].every(({ agent }) => !agent.current),
+      'no process left',
+      () => [...this.workers].map(({ id }) => id).join(', '),
+    );
+  }
+
+  addMachine(labels: Labels): void {
+    const machine = new FakeMachine(this, labels, this.random.int(1, 3));
+    this.machines.add(machine);
+    this.everyMachine.push(machine);
+  }
+
+  /** Whatever runs the agents starts another for each that ends. */
+  replace(machine: FakeMachine): void {
+    if (this.machines.delete(machine))
+      this.timeline.after(this.random.spread(10, 1000), () => this.addMachine(machine.labels));
+  }
+
+  /** Runs the same command again, now and then with changed code. With `briefly`, kills that one too. */
+  restart(briefly = false): void {
+    const { random, timeline } = this;
+    timeline.after(random.spread(5, 2000), () => {
+      if (random.chance(0.05)) {
+        this.fingerprint += ' changed';
+        for (const { membership } of this.everyMachine) this.audit.lose(membership);
+      }
+      const coordinator = new FakeCoordinator(this, this.coordinator.incarnation + 1, this.fingerprint);
+      this.coordinator = coordinator;
+      this.trace?.('coordinator', `starts as c${coordinator.incarnation}`);
+      if (briefly) timeline.after(random.spread(5, 400), () => strike(this, 'restart'));
+    });
+  }
+
+  private until(done: () => boolean, invariant: string, detail: () => string): void {
+    const { timeline } = this;
+    while (!done())
+      demand(timeline.step() && timeline.now < MAX_MS && ++this.steps < MAX_STEPS, invariant, detail);
+  }
+}

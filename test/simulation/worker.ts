@@ -1,0 +1,216 @@
+import type { ProcessListener, WorkerProcess } from '../../agent/core/host.js';
+import type { Batch, FromWorker, Result, ToWorker } from '../../agent/pipe.js';
+import { type Assignment, Outcome } from '../../shared/protocol/tasks.js';
+import type { Execution } from './audit.js';
+import type { FakeMachine } from './machine.js';
+import { HEAVY_BYTES, payloadOf } from './scenario.js';
+import type { Simulation } from './simulation.js';
+import { Lane, Loop } from './timeline.js';
+
+export const SETUP_TIMEOUT_MS = 2500;
+/** Two events, so that emitters often have to wait. */
+const EVENT_CREDIT = 8192;
+
+/** A worker process, as agent/worker/ behaves. */
+export class FakeWorker implements WorkerProcess {
+  readonly pid: number;
+  readonly loop: Loop;
+  /** The broadcasts that it has run, as tasks or as replays. */
+  readonly learned = new Set<string>();
+  readonly running = new Map<number, { execution: Execution; onAbort?: () => void }>();
+  diedSilently = false;
+  private readonly sim: Simulation;
+  private readonly inbox: Lane;
+  private readonly outbox: Lane;
+  private readonly calls = new Map<number, (status: string) => void>();
+  /** Set-up and replays run in turn, and all else waits for them. */
+  private readonly chores: Loop;
+  private spool: Result[] = [];
+  private maySpool = false;
+  private allowance = EVENT_CREDIT;
+  private onCredit: (() => void) | undefined;
+
+  constructor(
+    readonly machine: FakeMachine,
+    readonly id: string,
+    private readonly listener: ProcessListener,
+    setup: 'works' | 'throws' | 'hangs',
+  ) {
+    const { sim } = machine;
+    this.sim = sim;
+    this.pid = sim.nextId();
+    this.loop = new Loop(sim.timeline);
+    this.chores = new Loop(sim.timeline);
+    this.inbox = new Lane(this.loop);
+    this.outbox = new Lane(machine.loop);
+    const setupMs = sim.random.chance(0.05) ? sim.random.spread(50, 800) : sim.random.spread(2, 30);
+    this.chore(setup === 'hangs' ? Infinity : setupMs, () => {
+      if (setup === 'throws') this.crash('setup threw', true);
+    });
+  }
+
+  send(message: ToWorker): void {
+    this.sim.trace?.(this.id, 'is sent', message);
+    this.inbox.send(this.pipeMs(), () => {
+      if (message.type === 'reply') this.calls.get(message.call)?.(message.status);
+      else this.chores.run(() => this.receive(message));
+    });
+  }
+
+  credit(cost: number): void {
+    this.sim.timeline.after(this.pipeMs(), () => {
+      const { onCredit } = this;
+      this.allowance += cost;
+      this.onCredit = undefined;
+      onCredit?.();
+    });
+  }
+
+  readSpool(): Result[] {
+    const { spool } = this;
+    this.spool = [];
+    return spool;
+  }
+
+  throttle(): void {}
+
+  kill(): void {
+    this.sim.timeline.after(this.pipeMs(), () => this.exit('its agent killed it', true));
+  }
+
+  /** With `confesses`, it has time for last words. */
+  crash(reason: string, confesses: boolean): void {
+    if (this.loop.dead) return;
+    this.diedSilently = !confesses;
+    if (confesses) this.say({ type: 'fatal', reason, running: [...this.running.keys()], payload: '' });
+    this.exit(reason, true);
+  }
+
+  exit(how: string, bySignal: boolean): void {
+    if (this.loop.dead) return;
+    this.sim.trace?.(this.id, `exits: ${how}`);
+    this.loop.dead = this.chores.dead = true;
+    this.sim.workers.delete(this);
+    for (const { execution } of this.running.values()) this.sim.audit.ended(execution, 'died');
+    this.outbox.send(this.sim.random.spread(0.1, 10), () =>
+      this.listener.exited({ how, bySignal, lastStderr: '' }),
+    );
+  }
+
+  private receive(message: ToWorker): void {
+    if (message.type === 'open') this.say({ type: 'ready' });
+    else if (message.type === 'stop')
+      this.chore(this.sim.random.spread(0.1, 30), () => this.exit('done', false));
+    else if (message.type === 'replay')
+      this.chore(this.sim.random.spread(1, 300), () => this.learned.add(message.name));
+    else if (message.type === 'abort') {
+      const attempt = this.running.get(message.ticket);
+      this.maySpool = false;
+      if (attempt) attempt.execution.aborted = message.reason;
+      attempt?.onAbort?.();
+    } else if (message.type === 'batch' && this.sim.scenario.concurrency === 1) {
+      this.maySpool = true;
+      this.runInTurn(message, 0);
+    } else if (message.type === 'batch') {
+      for (const each of message.assignments)
+        this.loop.run(() => this.start(each, (result) => this.say(result)));
+    }
+  }
+
+  private chore(ms: number, then: () => void): void {
+    const unblock = this.chores.block();
+    if (ms < Infinity) this.loop.after(ms, () => unblock(then));
+  }
+
+  /** The clock moves, and the process can die, between any two of the real runner's steps. */
+  private runInTurn(batch: Batch, index: number): void {
+    const { timeline, random } = this.sim;
+    const gapMs = () => (random.chance(0.03) ? random.spread(1, 30) : 0.005);
+    this.start(batch.assignments[index], (result) => {
+      const last = index === batch.assignments.length - 1 || timeline.now >= batch.deadline || result.bloated;
+      if (last || !this.maySpool || result.payload.length === HEAVY_BYTES) return this.say(result);
+      this.spool.push(result);
+      this.loop.blockFor(gapMs(), () => {
+        if (timeline.now >= batch.deadline) this.say({ type: 'paused' });
+        else this.runInTurn(batch, index + 1);
+      });
+    });
+  }
+
+  private start({ ticket, args, attempt }: Assignment, report: (result: Result) => void): void {
+    const { audit, timeline, random, scenario } = this.sim;
+    const execution = audit.started(Number(args), this);
+    const { task } = execution.submission;
+    const entry: { execution: Execution; onAbort?: () => void } = { execution };
+    this.running.set(ticket, entry);
+    const end = (threw: boolean) => {
+      if (!this.running.delete(ticket)) return;
+      if (task.broadcast) this.learned.add(task.name);
+      audit.ended(execution, threw ? 'threw' : 'returned');
+      report({
+        type: 'result',
+        ticket,
+        outcome: threw ? Outcome.Threw : Outcome.Succeeded,
+        aborted: execution.aborted !== undefined,
+        bloated: scenario.bloats && random.chance(0.2),
+        durationMs: timeline.now - execution.startedAt,
+        payload: payloadOf(execution.id, task.heavy === 'result'),
+      });
+    };
+    const finish = () => {
+      if (!task.kills) return end(attempt <= task.throwsUntil);
+      if (!this.running.has(ticket)) return;
+      const wholeAgent = task.kills === 'agent' && !this.machine.local;
+      audit.killed(execution, wholeAgent);
+      if (wholeAgent) this.machine.crash();
+      else this.crash(`${task.name} killed it`, random.chance(0.5));
+    };
+    const work = () => {
+      if (task.manner === 'sync') return this.loop.blockFor(task.durationMs, finish);
+      entry.onAbort = task.manner === 'heeds' ? () => end(true) : undefined;
+      if (task.durationMs < Infinity) this.loop.after(task.durationMs, finish);
+    };
+    this.emit(ticket, execution, 0, () => {
+      if (!task.uses) return work();
+      const call = this.sim.nextId();
+      const operation = task.uses === 'lock' ? 'acquire' : 'get';
+      entry.onAbort = () => this.say({ type: 'withdraw', call });
+      this.calls.set(call, (status) => (status === 'ok' && !execution.aborted ? work() : end(true)));
+      this.say({
+        type: 'call',
+        kind: task.uses,
+        name: 'shared',
+        size: 0,
+        call,
+        ticket,
+        operation,
+        payload: '',
+      });
+    });
+  }
+
+  private emit(ticket: number, execution: Execution, from: number, then: () => void): void {
+    for (let index = from; index < execution.submission.task.events; index++) {
+      if (this.allowance <= 0) {
+        const unblock = this.loop.block();
+        this.onCredit = () => unblock(() => this.emit(ticket, execution, index, then));
+        return;
+      }
+      this.allowance -= 4096;
+      this.say({ type: 'event', ticket, payload: `${execution.id} ${index}` });
+    }
+    then();
+  }
+
+  private say(message: FromWorker): void {
+    this.maySpool = false;
+    this.outbox.send(this.pipeMs(), () => {
+      this.sim.trace?.(this.id, 'said', message);
+      this.listener.heard(message);
+    });
+  }
+
+  private pipeMs(): number {
+    return 0.02 + this.sim.random.next() * 0.5;
+  }
+}
