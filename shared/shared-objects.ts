@@ -64,8 +64,32 @@ export interface PendingCall {
   withdraw(): void;
 }
 
+const DONE = { done: true, value: undefined } as const;
+
 function named(name: string, message: string): Error {
   return Object.assign(new Error(message), { name });
+}
+
+export function isSignal(value: unknown): boolean {
+  const signal = value as Partial<AbortSignal> | null | undefined;
+  return typeof signal?.aborted === 'boolean' && typeof signal.addEventListener === 'function';
+}
+
+function checkNames(what: string, options: unknown, names: readonly string[]): void {
+  const known = `${what} takes { ${names.join(', ')} }`;
+  if (typeof options !== 'object' || options === null || isSignal(options))
+    throw new UsageError(`The options must be an object: ${known}`);
+  for (const name in options)
+    if (!names.includes(name)) throw new UsageError(`Unknown option ${name}: ${known}`);
+}
+
+function checkedWait(wait: WaitOptions): WaitOptions {
+  checkNames('a wait', wait, ['timeoutMs', 'signal']);
+  const { timeoutMs = 0, signal } = wait;
+  if (typeof timeoutMs !== 'number' || !(timeoutMs >= 0))
+    throw new UsageError('timeoutMs must be a number, 0 or more');
+  if (signal !== undefined && !isSignal(signal)) throw new UsageError('signal must be an AbortSignal');
+  return wait;
 }
 
 class Handle {
@@ -83,13 +107,9 @@ class Handle {
     item: Payload = '',
     scoped = false,
   ): Promise<unknown> {
-    const { timeoutMs, signal, ...unknown } = wait;
+    const { timeoutMs, signal } = checkedWait(wait);
     const ref = this[SHARED_REF];
     const what = `${ref.kind} ${JSON.stringify(ref.name)}`;
-    for (const option in unknown)
-      throw new UsageError(`Unknown option ${option}: a wait takes timeoutMs and signal`);
-    if (timeoutMs !== undefined && !(timeoutMs >= 0))
-      throw new UsageError('timeoutMs must be a number, 0 or more');
     signal?.throwIfAborted();
 
     const call = this.#caller.call(ref, operation, item, scoped);
@@ -128,17 +148,24 @@ class QueueHandle<Item> extends Handle implements Queue<Item> {
     await this.ask('close');
   }
 
-  async *[Symbol.asyncIterator](): AsyncIterator<Item> {
-    for (;;) {
-      let item: Item;
-      try {
-        item = await this.get();
-      } catch (error) {
-        if ((error as Error | undefined)?.name === 'QueueClosedError') return;
-        throw error;
-      }
-      yield item;
-    }
+  /** Not a generator, whose `return` would leave a waiting `get` to take one more item and drop it. */
+  [Symbol.asyncIterator](): AsyncIterator<Item> {
+    const left = new AbortController();
+    const { signal } = left;
+    return {
+      next: () =>
+        this.get({ signal }).then(
+          (value) => ({ done: false, value }),
+          (error: unknown) => {
+            if (signal.aborted || (error as Error | undefined)?.name === 'QueueClosedError') return DONE;
+            throw error;
+          },
+        ),
+      return: () => {
+        left.abort();
+        return Promise.resolve(DONE);
+      },
+    };
   }
 }
 
@@ -152,6 +179,8 @@ class LockHandle extends Handle implements Lock {
   }
 
   async run<Result>(action: () => Result, options?: WaitOptions): Promise<Awaited<Result>> {
+    if (typeof action !== 'function')
+      throw new UsageError('run takes a function, as in run(async () => { … })');
     await this.ask('acquire', options, '', true);
     try {
       return await action();
@@ -196,8 +225,8 @@ export abstract class SharedObjectSource implements SharedObjects {
   protected abstract caller(): Caller;
 
   queue<Item = unknown>(name: string, options: { capacity?: number } = {}): Queue<Item> {
-    const { capacity, ...unknown } = options;
-    for (const option in unknown) throw new UsageError(`Unknown option ${option}: a queue takes capacity`);
+    checkNames('a queue', options, ['capacity']);
+    const { capacity } = options;
     const size = capacity === undefined ? 0 : checkedSize(capacity, "A queue's capacity");
     return this.find('queue', name, size) as Queue<Item>;
   }

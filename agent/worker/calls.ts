@@ -21,6 +21,9 @@ export class Calls {
     ticket: number,
     signal: AbortSignal | undefined,
   ): PendingCall {
+    // A loop over a queue that never runs dry would go on taking items for a task that nobody wants.
+    if (signal?.aborted && operation === 'get')
+      return { answer: Promise.reject(signal.reason), withdraw: () => {} };
     const call = ++this.count;
     const withdraw = (): void => {
       if (this.open.has(call)) this.channel.send({ type: 'withdraw', call });

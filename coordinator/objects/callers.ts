@@ -18,7 +18,7 @@ export class Callers {
   private readonly agents = new Map<Peer, Guests>();
 
   constructor(registry: Registry) {
-    const party = new Party(() => true);
+    const party = new Party(false, () => true);
     this.registry = registry;
     this.program = {
       call: (ref, operation, payload) => {
@@ -53,7 +53,7 @@ export class Callers {
         guests.parties.get(`process:${process}`)?.leases.has(keyOf(ref)) &&
         !guests.parties.get(`attempt:${ticket}`)?.leases.has(keyOf(ref)));
     const who = ofProcess ? `process:${process}` : `attempt:${ticket}`;
-    const party = guests.parties.get(who) ?? new Party(() => peer.link !== undefined);
+    const party = guests.parties.get(who) ?? new Party(!ofProcess, () => peer.link !== undefined);
     guests.parties.set(who, party);
 
     const request = new Request(party, ref, operation, payload, (status, payload) => {

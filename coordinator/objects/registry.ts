@@ -11,6 +11,7 @@ export class Registry {
   private readonly objects = new Map<string, SharedObject>();
   /** Why nothing may wait any more. */
   private refusal: string | undefined;
+  private queuesAreClosed = false;
 
   /** Fixes an object's capacity or permits. Returns the reason if that contradicts an earlier one. */
   declare(ref: SharedRef): string | undefined {
@@ -24,7 +25,9 @@ export class Registry {
   perform(request: Request): void {
     const conflict = this.declare(request.ref);
     if (conflict) return request.answer('refused', conflict);
-    this.find(request.ref).perform(request);
+    const object = this.find(request.ref);
+    if (this.queuesAreClosed && object instanceof SharedQueue) object.close();
+    object.perform(request);
     if (this.refusal && request.waiting) request.answer('refused', this.refusal);
     this.tidy(request.ref);
   }
@@ -36,7 +39,10 @@ export class Registry {
 
   /** Ends a party's waits and frees its leases. */
   dismiss(party: Party): void {
-    for (const request of party.waits) this.withdraw(request);
+    for (const request of party.waits) {
+      request.answer('refused', 'its task has ended');
+      this.tidy(request.ref);
+    }
     for (const { ref, count } of party.leases.values()) {
       (this.find(ref) as Semaphore).free(count);
       this.tidy(ref);
@@ -53,17 +59,19 @@ export class Registry {
   shut(refusal: string, inOrder: boolean): void {
     if (this.refusal) return;
     this.refusal = refusal;
+    this.queuesAreClosed = inOrder;
     for (const object of this.objects.values()) {
       if (inOrder && object instanceof SharedQueue) object.close();
       for (const request of object.waiters()) request.answer('refused', refusal);
     }
   }
 
-  mostAwaitedQueue(): { name: string; readers: number } {
+  mostAwaitedQueue(byTasks: boolean): { name: string; readers: number } {
     let most = { name: '', readers: 0 };
     for (const object of this.objects.values()) {
-      if (!(object instanceof SharedQueue) || object.readers.size <= most.readers) continue;
-      most = { name: object.readers.peek()?.ref.name ?? '', readers: object.readers.size };
+      if (!(object instanceof SharedQueue)) continue;
+      const readers = object.readers.items().filter(({ party }) => party.isTask || !byTasks);
+      if (readers.length > most.readers) most = { name: readers[0]?.ref.name ?? '', readers: readers.length };
     }
     return most;
   }

@@ -9,8 +9,10 @@ export class Party {
   readonly waits = new Set<Request>();
   /** False while its agent is cut off. */
   readonly reachable: () => boolean;
+  readonly isTask: boolean;
 
-  constructor(reachable: () => boolean) {
+  constructor(isTask: boolean, reachable: () => boolean) {
+    this.isTask = isTask;
     this.reachable = reachable;
   }
 }

@@ -79,8 +79,8 @@ export class Delivery {
   }
 
   private afterEvents(job: Job, cancelled: boolean, conclude: () => void): void {
-    this.emissions.conclude(job, cancelled, (thrown) => {
-      if (!thrown) return conclude();
+    this.emissions.conclude(job, cancelled, (thrown, cutShort) => {
+      if (!thrown) return cutShort && !cancelled ? this.fail(job, cutShort) : conclude();
       const failure = callbackFailure('onEvent', thrown.error, undefined);
       this.fail(job, { kind: failure.kind, reason: failure.reason }, failure);
     });

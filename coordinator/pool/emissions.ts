@@ -1,6 +1,7 @@
 import type { Payload } from '../../shared/codec/index.js';
 import { Fifo } from '../../shared/fifo.js';
 import { costOfEvent } from '../../shared/protocol/messages.js';
+import type { Fault } from '../scheduler/effects.js';
 import type { Job } from '../scheduler/job.js';
 import type { Peer } from '../scheduler/peer.js';
 import { type Done, runCallback } from './callback.js';
@@ -13,13 +14,16 @@ interface Emitted {
   readonly payload: Payload;
 }
 
+/** Gets what `onEvent` threw, or else the reason why events were dropped after the job had its outcome. */
+type Conclude = (thrown: Parameters<Done>[0], cutShort?: Fault) => void;
+
 interface Stream {
   readonly backlog: Fifo<Emitted>;
   busy: boolean;
   muted: boolean;
   failure: Parameters<Done>[0];
   /** Delivers the job's outcome, which waits for its events. */
-  conclude: Done | undefined;
+  conclude: Conclude | undefined;
 }
 
 /** Passes what tasks emit to their `onEvent`, one at a time, and credits the worker for each. */
@@ -29,12 +33,19 @@ export class Emissions {
   private readonly stopJob: (job: Job) => void;
   private readonly streams = new Map<Job, Stream>();
   private readonly owed = new Map<Peer, Map<number, number>>();
+  private abortedBy: Fault | undefined;
 
   /** `stopJob` is called for a job whose `onEvent` has thrown. */
   constructor(work: Work, decode: Decode, stopJob: (job: Job) => void) {
     this.work = work;
     this.decode = decode;
     this.stopJob = stopJob;
+  }
+
+  /** Whether a job's events or outcome wait behind an `onEvent` that has not finished. */
+  get stalled(): boolean {
+    for (const { busy } of this.streams.values()) if (busy) return true;
+    return false;
   }
 
   take(job: Job | undefined, emitted: Emitted): void {
@@ -49,8 +60,14 @@ export class Emissions {
     this.streamOf(job).muted = true;
   }
 
-  /** Calls back once the job's events are through, with what its `onEvent` threw. */
-  conclude(job: Job, cancelled: boolean, conclude: Done): void {
+  /** From now on no job waits for an `onEvent`, even if its outcome is in. */
+  abort(fault: Fault): void {
+    this.abortedBy ??= fault;
+    queueMicrotask(() => this.streams.forEach((stream, job) => this.pump(job, stream)));
+  }
+
+  /** Calls back once the job's events are through. */
+  conclude(job: Job, cancelled: boolean, conclude: Conclude): void {
     const stream = this.streamOf(job);
     stream.conclude = conclude;
     if (cancelled) stream.muted = true;
@@ -68,12 +85,17 @@ export class Emissions {
   }
 
   private pump(job: Job, stream: Stream): void {
+    if (stream.busy && this.abortedBy) {
+      stream.busy = false;
+      stream.muted = true;
+    }
     while (!stream.busy && stream.backlog.size > 0) {
       const emitted = stream.backlog.shift() as Emitted;
       if (stream.muted) this.credit(emitted);
       else this.deliver(job, stream, emitted);
     }
-    if (!stream.busy && stream.conclude && this.streams.delete(job)) stream.conclude(stream.failure);
+    if (!stream.busy && stream.conclude && this.streams.delete(job))
+      stream.conclude(stream.failure, stream.muted ? this.abortedBy : undefined);
   }
 
   private deliver(job: Job, stream: Stream, emitted: Emitted): void {

@@ -12,6 +12,8 @@ import { CANCELLED, isPayload, type Owner } from './owner.js';
 import type { Plan } from './plan.js';
 import { Work } from './work.js';
 
+const NOT_A_LIST: Fault = { kind: 'encoding', reason: 'needs the arguments of each call as an array' };
+
 /** A map or an imap, while it has inputs left to submit. */
 export interface Source {
   /** There may be room for more. */
@@ -23,7 +25,7 @@ export interface Source {
 export class Engine {
   readonly scheduler: Scheduler;
   readonly delivery: Delivery;
-  readonly work = new Work(() => this.diagnose());
+  readonly work = new Work((awaited) => this.diagnose(awaited));
   readonly sources = new Set<Source>();
   /** Called at the end of each step, so they must be cheap. */
   readonly watchers = new Set<() => void>();
@@ -92,8 +94,9 @@ export class Engine {
   pack({ spec }: Plan, args: readonly unknown[]): Payload | Fault {
     const unknown = this.checkName(spec.name);
     if (unknown) return { ...unknown, args };
-    if (!Array.isArray(args))
-      return { kind: 'encoding', reason: 'needs its arguments as an array', args: [args] };
+    if (!Array.isArray(args)) return { ...NOT_A_LIST, args: [args] };
+    if (spec.mode === 'starmap' && args.findIndex((list) => !Array.isArray(list)) >= 0)
+      return { ...NOT_A_LIST, args };
     try {
       return encode(args, spec.mode === 'call' ? 'args' : 'chunk', spec.mode === 'starmap' ? 2 : 1);
     } catch (error) {
@@ -162,11 +165,18 @@ export class Engine {
     return this.finished ? Infinity : next;
   }
 
-  private diagnose(): string | undefined {
-    if (this.open === 0 && this.work.callbacks > 0)
-      return 'a callback. A callback must not await idle(), close() or its own task.';
-    const { name, readers } = this.delivery.objects.mostAwaitedQueue();
-    if (readers === 0 || readers < Math.min(this.open, this.lanes)) return undefined;
-    return `tasks that wait on the queue ${JSON.stringify(name)}. Close the queue before the pool.`;
+  /** `awaited` is whether `idle()` or `close()` is waiting. */
+  private diagnose(awaited: boolean): string | undefined {
+    const { open, delivery } = this;
+    if (delivery.emissions.stalled)
+      return 'an onEvent callback has not finished. It may submit tasks, but must not await them.';
+    if (!awaited) return undefined;
+    const waiting = 'idle() or close() has waited for';
+    if (open === 0 && this.work.callbacks > 0)
+      return `${waiting} a callback. A callback must not await idle(), close() or its own task.`;
+    // With no task open, a reader may be a map that takes its inputs from the queue.
+    const { name, readers } = delivery.objects.mostAwaitedQueue(open > 0);
+    if (readers === 0 || readers < Math.min(open, this.lanes)) return undefined;
+    return `${waiting} readers of the queue ${JSON.stringify(name)}. Close the queue before the pool.`;
   }
 }

@@ -79,7 +79,7 @@ export class ReadAhead {
   private argumentBytes = 0;
   private resultBytes = 0;
   /** Grows with each result, since how large they are is not known at first. */
-  private trust = 64;
+  private trust = 8;
 
   submitted(bytes: number): void {
     this.argumentBytes = Math.max(bytes, this.argumentBytes * 0.99);

@@ -14,8 +14,9 @@ export abstract class Group<Item> extends TaskBase<Item[]> implements Owner, Sou
   protected readonly results: Item[] = [];
   protected readonly info: TaskInfo;
   protected readonly jobs = new Set<Job>();
-  /** Besides its jobs, what it waits for: being filled, and callbacks. */
-  private holds = 1;
+  private filling = true;
+  /** How many callbacks for its items have not finished. It waits for them, unless the pool is stopping. */
+  private holds = 0;
   private readonly failures: { index: number; error: TaskError }[] = [];
   private abortedBy: Fault | undefined;
   private lastWorker: WorkerInfo | undefined;
@@ -34,6 +35,7 @@ export abstract class Group<Item> extends TaskBase<Item[]> implements Owner, Sou
   }
 
   abort(fault: Fault): boolean {
+    if (this.engine.refusal) queueMicrotask(() => this.conclude());
     if (this.abortedBy || !this.engine.sources.has(this)) return false;
     this.abortedBy = fault;
     for (const job of this.jobs) this.engine.cancel(job, fault);
@@ -84,11 +86,15 @@ export abstract class Group<Item> extends TaskBase<Item[]> implements Owner, Sou
 
   /** All its jobs have been submitted. Callbacks still never run inside the call that made it. */
   protected filled(): void {
-    queueMicrotask(() => this.release());
+    queueMicrotask(() => {
+      this.filling = false;
+      this.conclude();
+    });
   }
 
   private conclude(): void {
-    if (this.holds > 0 || this.jobs.size > 0 || !this.engine.sources.delete(this)) return;
+    if (this.filling || this.jobs.size > 0 || (this.holds > 0 && !this.engine.refusal)) return;
+    if (!this.engine.sources.delete(this)) return;
     const failures = this.failures.sort((a, b) => a.index - b.index).map(({ error }) => error);
     if (this.abortedBy)
       failures.unshift(new TaskError(this.info, { kind: 'cancelled', reason: this.abortedBy.reason }, 0));

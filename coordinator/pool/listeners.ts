@@ -1,4 +1,5 @@
-import { messageOf, UsageError } from '../../shared/usage-error.js';
+import { describeThrown } from '../../shared/describe-thrown.js';
+import { UsageError } from '../../shared/usage-error.js';
 import type { PoolEvents } from '../api/pool.js';
 import { runCallback } from './callback.js';
 import { callback, check } from './validate.js';
@@ -45,7 +46,9 @@ export class Listeners {
         (failure) =>
           failure &&
           this.onFailure(
-            new Error(`A '${name}' listener threw: ${messageOf(failure.error)}`, { cause: failure.error }),
+            new Error(`A '${name}' listener threw: ${describeThrown(failure.error)}`, {
+              cause: failure.error,
+            }),
           ),
       );
     }

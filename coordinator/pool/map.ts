@@ -1,4 +1,5 @@
 import type { Payload } from '../../shared/codec/index.js';
+import { describeThrown } from '../../shared/describe-thrown.js';
 import type { ChunkResult } from '../../shared/protocol/tasks.js';
 import type { MapOptions } from '../api/options.js';
 import type { Inputs } from '../api/pool.js';
@@ -9,7 +10,7 @@ import { runCallback } from './callback.js';
 import type { Engine } from './engine.js';
 import { Feed, ReadAhead } from './feed.js';
 import { Group } from './group.js';
-import { callbackFailure, describeThrown, thrownFailure } from './owner.js';
+import { callbackFailure } from './owner.js';
 import type { Plan } from './plan.js';
 
 /** `map` and `starmap`. An array is submitted at once, and any other iterable as workers get through it. */
@@ -55,15 +56,14 @@ export class MapTask extends Group<unknown> {
   }
 
   protected collectFailure(job: Job, error: TaskError, fault: Fault): void {
-    const { decode } = this.engine.delivery;
-    if (error.kind === 'callback' || (!fault.inPart && !this.inputs))
-      return this.addFailure(job.index, error);
+    const parts = fault.inPart ? this.partsOf(fault) : undefined;
+    if (error.kind === 'callback' || (!parts && !this.inputs)) return this.addFailure(job.index, error);
     const size = Math.min(this.chunkSize, this.results.length - job.index);
-    if (!fault.inPart) {
+    if (!parts) {
       for (let i = 0; i < size; i++) this.itemFailed(job.index + i, error);
       return;
     }
-    const [values, thrown] = decode(fault.cause as Payload) as ChunkResult;
+    const [values, thrown] = parts;
     const causes = new Map(thrown);
     for (let i = 0; i < size; i++) {
       const cause = causes.get(i);
@@ -72,10 +72,17 @@ export class MapTask extends Group<unknown> {
         continue;
       }
       const task = { id: job.id, name: job.spec.name, args: this.argumentsOf(error.task.args[i]) };
-      this.itemFailed(
-        job.index + i,
-        new TaskError(task, thrownFailure(decode(cause), error.worker), job.attempts),
-      );
+      const failure = this.engine.delivery.failureOf({ ...fault, cause, inPart: false });
+      this.itemFailed(job.index + i, new TaskError(task, failure, job.attempts));
+    }
+  }
+
+  /** Undefined if this process cannot read them, which the chunk's own error says. */
+  private partsOf({ cause }: Fault): ChunkResult | undefined {
+    try {
+      return this.engine.delivery.decode(cause as Payload) as ChunkResult;
+    } catch {
+      return undefined;
     }
   }
 

@@ -1,4 +1,5 @@
 import type { Payload } from '../../shared/codec/index.js';
+import { describeThrown } from '../../shared/describe-thrown.js';
 import type { WorkerInfo } from '../../shared/identity.js';
 import type { Fault, Succeeded } from '../scheduler/effects.js';
 import type { Job } from '../scheduler/job.js';
@@ -28,15 +29,6 @@ export function taskInfoOf({ id, spec: { name }, args: payload }: Job, decode: D
       return args;
     },
   };
-}
-
-export function describeThrown(thrown: unknown): string {
-  try {
-    if (thrown instanceof Error) return `${thrown.name}: ${thrown.message}`;
-    return typeof thrown === 'object' ? JSON.stringify(thrown).slice(0, 500) : String(thrown as string);
-  } catch {
-    return 'a value that is not an Error';
-  }
 }
 
 export function thrownFailure(cause: unknown, worker: WorkerInfo | undefined): Failure {

@@ -1,5 +1,6 @@
 import type { Labels } from '../../shared/identity.js';
 import type { TaskSpec } from '../../shared/protocol/tasks.js';
+import { isSignal } from '../../shared/shared-objects.js';
 import { UsageError } from '../../shared/usage-error.js';
 import type { TaskDefaults, TaskOptions } from '../api/options.js';
 import type { Policy } from '../scheduler/job.js';
@@ -25,7 +26,7 @@ const COMMON: Rules = {
   onError: callback,
   onEvent: callback,
   ...DEFAULT_RULES,
-  signal: rule('an AbortSignal', (value) => typeof (value as AbortSignal | null)?.aborted === 'boolean'),
+  signal: rule('an AbortSignal', isSignal),
   priority: rule('a finite number', Number.isFinite),
   requires: rule(
     "labels, such as { gpu: 'a100' }",

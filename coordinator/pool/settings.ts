@@ -59,6 +59,11 @@ function encodeData(data: unknown): Payload {
   }
 }
 
+/** Agents take 0 for no limit. */
+function limitOf(limit = Infinity): number {
+  return limit === Infinity ? 0 : limit;
+}
+
 export function settingsOf(given: PoolOptions): Settings {
   checkOptions('createPool', RULES, given);
   const options = { ...given, ...getOverrides()?.options };
@@ -88,9 +93,9 @@ export function settingsOf(given: PoolOptions): Settings {
       type: 'run',
       concurrency: options.concurrency ?? 1,
       lazy: options.lazy ?? false,
-      maxTasks: options.maxTasksPerWorker ?? 0,
-      maxMemoryMb: options.maxWorkerMemoryMb ?? 0,
-      setupTimeoutMs: options.setupTimeoutMs ?? 600_000,
+      maxTasks: limitOf(options.maxTasksPerWorker),
+      maxMemoryMb: limitOf(options.maxWorkerMemoryMb),
+      setupTimeoutMs: Math.min(options.setupTimeoutMs ?? 600_000, MAX_DELAY_MS),
       payload: encodeData(data),
     },
   };

@@ -60,6 +60,7 @@ export class Shutdown {
     this.engine.refusal ??= refusal;
     for (const source of sources) source.abort(fault);
     scheduler.cancelAll(fault);
+    delivery.emissions.abort(fault);
     delivery.objects.shut(`the pool ${refusal}`, false);
     return this.stop(refusal, teardownMs);
   }

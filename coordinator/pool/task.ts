@@ -3,7 +3,7 @@ import { within } from '../../shared/clock.js';
 import type { WorkerInfo } from '../../shared/identity.js';
 import type { ResultInfo, TaskOptions } from '../api/options.js';
 import type { Task } from '../api/pool.js';
-import type { TaskError } from '../task-error.js';
+import { TaskError } from '../task-error.js';
 import { IS_TASK, runCallback } from './callback.js';
 import type { Engine } from './engine.js';
 import { callbackFailure } from './owner.js';
@@ -13,6 +13,11 @@ import { atLeast, check } from './validate.js';
 export type Hooks = Pick<TaskOptions<never, never, never>, 'onResult' | 'onError' | 'onEvent' | 'signal'>;
 
 const TIMEOUT = atLeast(0);
+
+/** A cancellation, also one that came out of a callback because that awaited the cancelled task. */
+function wasAskedFor({ kind, cause }: TaskError): boolean {
+  return kind === 'cancelled' || (kind === 'callback' && cause instanceof TaskError && wasAskedFor(cause));
+}
 
 /** What every kind of task has: the rules for callbacks, and the face of a promise. */
 export abstract class TaskBase<Result> implements Task<Result> {
@@ -131,7 +136,7 @@ export abstract class TaskBase<Result> implements Task<Result> {
         },
       );
     }
-    if (this.attention === 'none' && error.kind !== 'cancelled' && !delivery.listeners.has('failure')) {
+    if (this.attention === 'none' && !wasAskedFor(error) && !delivery.listeners.has('failure')) {
       this.attention = 'missed';
       delivery.unseen.add(error);
     }

@@ -13,13 +13,13 @@ export class Work {
   private warned = false;
 
   /** `diagnose` says why the pool might never become idle, if it looks that way now. */
-  constructor(diagnose: () => string | undefined) {
+  constructor(diagnose: (awaited: boolean) => string | undefined) {
     this.timer = setInterval(() => {
-      const reason = this.waiters.length > 0 && !this.warned ? diagnose() : undefined;
+      const reason = this.warned ? undefined : diagnose(this.waiters.length > 0);
       this.stuckSeconds = reason ? this.stuckSeconds + 1 : 0;
       if (this.stuckSeconds < STUCK_SECONDS) return;
       this.warned = true;
-      say(`The pool looks stuck: idle() or close() has waited ${STUCK_SECONDS} s for ${reason}`);
+      say(`The pool looks stuck: for ${STUCK_SECONDS} s, ${reason}`);
     }, 1000).unref();
   }
 
