@@ -1,0 +1,71 @@
+// Many real agents in one process, each with its own TLS connection. Only their workers are stand-ins, which
+// answer each task with its argument: at once, or for `block` after that many milliseconds.
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { WORKERS } from '../measure.mjs';
+
+const { Daemon, decode, dialler, encode, monotonicMs, Outcome, parseAddress } = await import(
+  process.env.BENCH_INTERNALS
+);
+
+function standIn(listener) {
+  let spool = [];
+  const resultOf = ({ ticket, args }, durationMs) => {
+    const payload = encode(decode(args)[0], 'result');
+    return {
+      type: 'result',
+      ticket,
+      outcome: Outcome.Succeeded,
+      aborted: false,
+      bloated: false,
+      durationMs,
+      payload,
+    };
+  };
+  const run = ({ assignments }) => {
+    const [first] = assignments;
+    const ms = first.spec.name === 'block' ? decode(first.args)[0] : 0;
+    if (ms > 0) return setTimeout(() => listener.heard(resultOf(first, ms)), ms);
+    spool = assignments.map((assignment) => resultOf(assignment, 0.002));
+    const last = spool.pop();
+    return setImmediate(() => listener.heard(last));
+  };
+  const exit = () =>
+    setImmediate(() => listener.exited({ how: 'it stopped', bySignal: false, lastStderr: '' }));
+  return {
+    pid: process.pid,
+    send(message) {
+      if (message.type === 'open') setImmediate(() => listener.heard({ type: 'ready' }));
+      else if (message.type === 'batch') run(message);
+      else if (message.type === 'stop') exit();
+    },
+    readSpool: () => spool.splice(0),
+    kill: exit,
+    credit() {},
+    throttle() {},
+  };
+}
+
+const address = parseAddress(process.argv[2], 'The address');
+const dial = await dialler(address, process.env.WARMPOOL_TOKEN);
+const createHost = (wake) => ({
+  wake,
+  now: monotonicMs,
+  randomId: randomUUID,
+  hasCode: () => true,
+  storeCode() {},
+  spawn: (_worker, _run, listener) => standIn(listener),
+});
+const log = { info() {}, warn() {}, error() {} };
+for (let i = 0; i < Number(process.argv[3]); i++) {
+  const settings = {
+    name: `agent${i}`,
+    host: 'stand-in',
+    labels: {},
+    workers: WORKERS,
+    graceMs: 0,
+    once: true,
+  };
+  void new Daemon({ ...settings, address, log, dial, createHost }).serve();
+  await sleep(5);
+}

@@ -1,0 +1,52 @@
+// What each peer needs, and its version. One whose version cannot be had is left out.
+import { execFileSync } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+
+const HERE = fileURLToPath(new URL('.', import.meta.url));
+/** Debian's Dask is only for Debian's Python. */
+export const PYTHON = existsSync('/usr/bin/python3') ? '/usr/bin/python3' : 'python3';
+
+function versionFrom(command, ...args) {
+  return /\d+(\.\d+)*/.exec(
+    execFileSync(command, args, { encoding: 'utf8', stdio: 'pipe' }).replace(/^redis-\S+/i, ''),
+  )[0];
+}
+
+function packageVersion(name) {
+  const manifest = `${HERE}node_modules/${name}/package.json`;
+  if (!existsSync(manifest))
+    execFileSync('npm', ['ci', '--ignore-scripts', '--no-audit'], { cwd: HERE, stdio: 'pipe' });
+  return JSON.parse(readFileSync(manifest, 'utf8')).version;
+}
+
+const PEERS = {
+  Piscina: { install: 'npm ci in test/bench', version: () => packageVersion('piscina') },
+  BullMQ: {
+    install: 'apt-get install redis-server',
+    version: () => `${packageVersion('bullmq')} on Redis ${versionFrom('redis-server', '--version')}`,
+  },
+  Python: { install: 'apt-get install python3', version: () => versionFrom(PYTHON, '--version') },
+  Dask: {
+    install: 'apt-get install python3-distributed',
+    version: () => versionFrom(PYTHON, '-c', 'import distributed; print(distributed.__version__)'),
+  },
+  'GNU parallel': {
+    install: 'apt-get install parallel',
+    version: () => versionFrom('parallel', '--version'),
+  },
+};
+
+/** Gives the versions of the peers that can run, and how to install the others. */
+export function findPeers(names) {
+  const found = new Map();
+  const missing = new Map();
+  for (const name of names) {
+    try {
+      found.set(name, PEERS[name].version());
+    } catch {
+      missing.set(name, PEERS[name].install);
+    }
+  }
+  return { found, missing };
+}

@@ -1,0 +1,215 @@
+// What is measured, and what it is held against.
+import { burn } from './tasks.mjs';
+
+/** The rounds of `burn` that take 1 ms on this machine. */
+function roundsPerMs() {
+  let best = Infinity;
+  for (let i = 0; i < 50; i++) {
+    const start = performance.now();
+    burn(1e6);
+    best = Math.min(best, performance.now() - start);
+  }
+  return Math.round(1e6 / best);
+}
+const ROUNDS = roundsPerMs();
+
+const run = (unit, program, ...args) => ({ unit, program, args });
+const of = (peer, measurement) => ({ ...measurement, peer });
+
+/** Contenders run in this order in each round, so that each is next to its peers in time. */
+export const MEASUREMENTS = {
+  apply: run('tasks/s', 'warmpool.mjs', 'apply', 200_000),
+  watched: run('tasks/s', 'warmpool.mjs', 'watched', 200_000),
+  piscina: of('Piscina', run('tasks/s', 'piscina.mjs', 'apply', 200_000, 512)),
+  piscinaDefault: of('Piscina', run('tasks/s', 'piscina.mjs', 'apply', 100_000, 1)),
+  pythonApply: of('Python', run('tasks/s', 'python.py', 'apply_async', 100_000)),
+  dask: of('Dask', run('tasks/s', 'python.py', 'dask', 3000)),
+  journal: run('tasks/s', 'warmpool.mjs', 'journal', 200_000),
+  bullmq: of('BullMQ', run('tasks/s', 'bullmq.mjs', 'apply', 30_000, 100)),
+  roundTrip: run('ms', 'warmpool.mjs', 'roundTrip'),
+  bullmqRoundTrip: of('BullMQ', run('ms', 'bullmq.mjs', 'roundTrip')),
+  localRoundTrip: run('ms', 'warmpool.mjs', 'localRoundTrip'),
+  pythonRoundTrip: of('Python', run('ms', 'python.py', 'round_trip', 5000)),
+  piscinaRoundTrip: of('Piscina', run('ms', 'piscina.mjs', 'roundTrip')),
+  map: run('items/s', 'warmpool.mjs', 'map', 2_000_000),
+  pythonMap: of('Python', run('items/s', 'python.py', 'pool_map', 2_000_000)),
+  burn: run('tasks/s', 'warmpool.mjs', 'burn', 8000, ROUNDS),
+  bareBurn: run('tasks/s', 'bare.mjs', 'burn', 8000, ROUNDS),
+  tail: run('s', 'warmpool.mjs', 'tail'),
+  buffers: run('MiB/s', 'warmpool.mjs', 'buffers'),
+  bareBuffers: run('MiB/s', 'bare.mjs', 'buffers'),
+  firstResult: run('ms', 'commands.mjs', 'firstResult'),
+  node: run('ms', 'commands.mjs', 'node'),
+  imap: run('MB', 'warmpool.mjs', 'imap', 10_000_000),
+  backlog: run('µs a task', 'warmpool.mjs', 'backlog', 1_000_000),
+  smallBacklog: run('µs a task', 'warmpool.mjs', 'backlog', 100_000),
+  fleet: run('µs a task', 'warmpool.mjs', 'fleet', 1000, 1_000_000),
+  smallFleet: run('µs a task', 'warmpool.mjs', 'fleet', 10, 1_000_000),
+  fleet10ms: run('µs a task', 'warmpool.mjs', 'slowFleet', 50, 30_000, 10),
+  fleet1s: run('µs a task', 'warmpool.mjs', 'slowFleet', 500, 5000, 1000),
+  command: run('lines/s', 'commands.mjs', 'command', 4000),
+  parallel: of('GNU parallel', run('lines/s', 'commands.mjs', 'parallel', 1500)),
+  backend: run('lines/s', 'commands.mjs', 'backend', 200_000),
+};
+
+const atLeast = (bound) => ({ text: `≥ ${bound}`, holds: (figure) => figure >= bound });
+const atMost = (bound) => ({ text: `≤ ${bound}`, holds: (figure) => figure <= bound });
+
+/**
+ * `ours` and `theirs` name a measurement, or after a dot one of its further figures. The goal is for their
+ * ratio, or for our figure where there is nothing to compare it with. `ideal` stands in for `theirs`.
+ */
+export const ROWS = [
+  {
+    group: 'apply',
+    work: 'no-op `apply`',
+    ours: 'apply',
+    peer: 'Piscina, tuned',
+    theirs: 'piscina',
+    goal: atLeast(4),
+  },
+  {
+    group: 'apply',
+    work: 'no-op `apply`',
+    ours: 'apply',
+    peer: 'Piscina, default queueing',
+    theirs: 'piscinaDefault',
+  },
+  {
+    group: 'apply',
+    work: 'no-op `apply`',
+    ours: 'apply',
+    peer: 'Python `apply_async`',
+    theirs: 'pythonApply',
+    goal: atLeast(4),
+  },
+  { group: 'apply', work: 'no-op `apply`', ours: 'apply', peer: 'Dask', theirs: 'dask', goal: atLeast(150) },
+  {
+    group: 'journal',
+    work: 'the same with the journal',
+    ours: 'journal',
+    peer: 'BullMQ',
+    theirs: 'bullmq',
+    goal: atLeast(4),
+  },
+  {
+    group: 'dashboard',
+    work: 'the same with the dashboard watched',
+    ours: 'watched',
+    peer: 'no dashboard',
+    theirs: 'apply',
+    goal: atLeast(0.95),
+  },
+  {
+    group: 'latency',
+    work: 'round trip',
+    ours: 'roundTrip',
+    peer: 'BullMQ',
+    theirs: 'bullmqRoundTrip',
+    goal: atMost(0.333),
+  },
+  {
+    group: 'latency',
+    work: 'round trip, local workers',
+    ours: 'localRoundTrip',
+    peer: 'Python `Pool.apply`',
+    theirs: 'pythonRoundTrip',
+  },
+  {
+    group: 'latency',
+    work: 'round trip, local workers',
+    ours: 'localRoundTrip',
+    peer: 'Piscina',
+    theirs: 'piscinaRoundTrip',
+  },
+  {
+    group: 'map',
+    work: '`map` of 2 million numbers, chunked',
+    ours: 'map',
+    peer: 'Python `Pool.map`',
+    theirs: 'pythonMap',
+    goal: atLeast(0.5),
+  },
+  {
+    group: 'cpu',
+    work: 'tasks of 1 ms of CPU',
+    ours: 'burn',
+    peer: 'two bare processes',
+    theirs: 'bareBurn',
+    goal: atLeast(0.9),
+  },
+  {
+    group: 'tail',
+    work: '10,000 instant tasks, then eight of 1 s',
+    ours: 'tail',
+    peer: 'the ideal',
+    ideal: 2,
+    goal: atMost(1.15),
+  },
+  {
+    group: 'buffers',
+    work: '1 MiB buffers there and back',
+    ours: 'buffers',
+    peer: 'bare gRPC echo',
+    theirs: 'bareBuffers',
+    goal: atLeast(0.5),
+  },
+  {
+    group: 'start',
+    work: 'start to first result, local workers',
+    ours: 'firstResult',
+    peer: '`node -e 0`',
+    theirs: 'node',
+    goal: atMost(6),
+  },
+  { group: 'imap', work: '`imap` of 10 million items, peak memory', ours: 'imap', goal: atMost(250) },
+  {
+    group: 'imap',
+    work: 'the same',
+    ours: 'imap',
+    peer: 'after 2 million',
+    theirs: 'imap.early',
+    goal: atMost(1.1),
+  },
+  {
+    group: 'backlog',
+    work: '1 million queued, peak memory',
+    ours: 'backlog.peakMb',
+    unit: 'MB',
+    goal: atMost(700),
+  },
+  {
+    group: 'backlog',
+    work: '1 million queued, time',
+    ours: 'backlog',
+    peer: '100,000 queued',
+    theirs: 'smallBacklog',
+    goal: atMost(1.5),
+  },
+  {
+    group: 'fleet',
+    work: 'coordinator CPU, 1,000 agents',
+    ours: 'fleet',
+    peer: '10 agents',
+    theirs: 'smallFleet',
+    goal: atMost(2),
+  },
+  { group: 'fleet', work: 'coordinator CPU, tasks of 10 ms, 50 agents', ours: 'fleet10ms' },
+  { group: 'fleet', work: 'coordinator CPU, tasks of 1 s, 500 agents', ours: 'fleet1s' },
+  {
+    group: 'cli',
+    work: '`warmpool map --command true`',
+    ours: 'command',
+    peer: 'GNU parallel',
+    theirs: 'parallel',
+    goal: atLeast(2),
+  },
+  {
+    group: 'cli',
+    work: '`warmpool map --backend cat`',
+    ours: 'backend',
+    peer: 'GNU parallel',
+    theirs: 'parallel',
+    goal: atLeast(50),
+  },
+];
