@@ -66,6 +66,8 @@ class Run {
       this.report.add(entry, outcome);
       if (flags['fail-fast'] && this.report.failures > 0) this.#stop();
     }, !flags.unordered);
+    // As in `2>&1 | head`. The results may still have a reader.
+    process.stderr.on('error', () => {});
     process.stdout.on('error', (error) => {
       // A reader that has had enough, such as head, is no failure.
       if (codeOf(error) !== 'EPIPE')
