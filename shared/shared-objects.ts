@@ -219,33 +219,35 @@ function checkedSize(size: number, what: string): number {
   throw new UsageError(`${what} must be a whole number, 1 or more, not ${String(size)}`);
 }
 
-/** The base of both the pool and a task's context. */
+/** The base of both the pool and a task's context. Its functions are bound, so that `this` can be destructured. */
 export abstract class SharedObjectSource implements SharedObjects {
   /** @internal */
   protected abstract caller(): Caller;
 
-  queue<Item = unknown>(name: string, options: { capacity?: number } = {}): Queue<Item> {
-    checkNames('a queue', options, ['capacity']);
-    const { capacity } = options;
-    const size = capacity === undefined ? 0 : checkedSize(capacity, "A queue's capacity");
-    return this.find('queue', name, size) as Queue<Item>;
+  get queue(): SharedObjects['queue'] {
+    return (name, options = {}) => {
+      checkNames('a queue', options, ['capacity']);
+      const size = options.capacity === undefined ? 0 : checkedSize(options.capacity, "A queue's capacity");
+      return this.find('queue', name, size) as never;
+    };
   }
 
-  lock(name: string): Lock {
-    return this.find('lock', name, 1) as Lock;
+  get lock(): SharedObjects['lock'] {
+    return (name) => this.find('lock', name, 1) as Lock;
   }
 
-  semaphore(name: string, permits: number): Lock {
-    return this.find('semaphore', name, checkedSize(permits, "A semaphore's permits")) as Lock;
+  get semaphore(): SharedObjects['semaphore'] {
+    return (name, permits) =>
+      this.find('semaphore', name, checkedSize(permits, "A semaphore's permits")) as Lock;
   }
 
-  event(name: string): SharedEvent {
-    return this.find('event', name, 0) as SharedEvent;
+  get event(): SharedObjects['event'] {
+    return (name) => this.find('event', name, 0) as SharedEvent;
   }
 
   /** @internal */
   protected find(kind: SharedRef['kind'], name: string, size: number): unknown {
-    if (typeof name !== 'string') throw new UsageError(`A ${kind} needs a name, as a string`);
+    if (typeof name !== 'string') throw new UsageError(`Each ${kind} needs a name, as a string`);
     return handleOf(this.caller(), { kind, name, size });
   }
 }

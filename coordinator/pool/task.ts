@@ -19,6 +19,11 @@ function wasAskedFor({ kind, cause }: TaskError): boolean {
   return kind === 'cancelled' || (kind === 'callback' && cause instanceof TaskError && wasAskedFor(cause));
 }
 
+/** The failure that somebody has to see, if any. A map may have had one before it was cancelled. */
+function unaskedIn(error: TaskError): TaskError | undefined {
+  return wasAskedFor(error) ? error.failures?.find((each) => !wasAskedFor(each)) : error;
+}
+
 /** What every kind of task has: the rules for callbacks, and the face of a promise. */
 export abstract class TaskBase<Result> implements Task<Result> {
   readonly id: number;
@@ -86,7 +91,8 @@ export abstract class TaskBase<Result> implements Task<Result> {
 
   /** From now on, its failure counts as seen. */
   notice(): void {
-    if (this.attention === 'missed') this.engine.delivery.unseen.see(this.outcome as TaskError);
+    if (this.attention === 'missed')
+      this.engine.delivery.unseen.see(unaskedIn(this.outcome as TaskError) as TaskError);
     this.attention = 'given';
   }
 
@@ -136,9 +142,10 @@ export abstract class TaskBase<Result> implements Task<Result> {
         },
       );
     }
-    if (this.attention === 'none' && !wasAskedFor(error) && !delivery.listeners.has('failure')) {
+    const unasked = this.attention === 'none' ? unaskedIn(error) : undefined;
+    if (unasked && !delivery.listeners.has('failure')) {
       this.attention = 'missed';
-      delivery.unseen.add(error);
+      delivery.unseen.add(unasked);
     }
     this.settle('failed', error);
   }

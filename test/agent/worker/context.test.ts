@@ -41,11 +41,11 @@ test('with concurrency, that many tasks share a worker, each with its own contex
   const pool = await poolOf(
     `let running = 0;
     export async function meet(n) {
-      const { emit, signal } = this;
-      signal.onabort = () => this.queue('aborted').put([n, signal.reason.name]);
+      const { emit, signal, queue, event } = this;
+      signal.onabort = () => queue('aborted').put([n, signal.reason.name]);
       emit(n);
       const peak = ++running;
-      if (peak === 3) await this.event('full').set();
+      if (peak === 3) await event('full').set();
       try { await this.event('go').wait(); } finally { running--; }
       return peak;
     }`,

@@ -39,7 +39,10 @@ test('close, called first, waits for follow-ups of every kind and depth', async 
   const pool = await poolOf(TASKS);
   let leaves = 0;
   const branch = (depth) => {
-    if (depth === 0) return void leaves++;
+    if (depth === 0) {
+      leaves++;
+      return;
+    }
     pool.apply('echo', [depth - 1], { onResult: branch });
     pool.apply('fail', [''], { onError: () => turn().then(() => branch(depth - 1)) });
   };
@@ -79,6 +82,9 @@ test('close rejects with exactly the failures that nobody saw, after shutting do
   pool.apply('fail', ['handled'], { onError() {} });
   pool.map('fail', ['settled'], { settled: true });
   pool.apply('gate', ['never']).cancel();
+  const cancelled = pool.starmap('gate', [[0], ['never']]);
+  await until(() => pool.status().tasks.failed === 6);
+  cancelled.cancel();
   const late = pool.apply('fail', ['awaited late']);
   await pool.apply('fail', ['only waited for']).wait();
   await pool.idle();
@@ -86,6 +92,7 @@ test('close rejects with exactly the failures that nobody saw, after shutting do
   const error = await failureOf(pool.close());
   expect(error).toBeInstanceOf(AggregateError);
   expect(error.errors.map(({ cause }) => cause.message).sort()).toEqual([
+    'Each event needs a name, as a string',
     'only waited for',
     'unseen',
     'unseen map',
