@@ -16,7 +16,7 @@ import {
 import type { Guard } from './guard.js';
 import { Output } from './output.js';
 import { Spool } from './spool.js';
-import { killTrees, type Tree } from './tree.js';
+import { killTreeSoon, killTrees, type Tree } from './tree.js';
 
 /** How long a dead worker's pipes are read, in case a process that escaped the kill holds them open. */
 const DRAIN_MS = 1000;
@@ -59,7 +59,7 @@ export class Child implements WorkerProcess {
     this.tree = { pid: child.pid, workerId: launch.worker.id };
     guard.watch(this.tree);
     this.pipes = (child.stdio as unknown as Socket[]).slice(0, OUTBOX_FD + 1);
-    this.listen(child);
+    this.listen(child, this.tree);
     launch.entry.then(
       (entry) => {
         const early = this.early ?? [];
@@ -121,7 +121,7 @@ export class Child implements WorkerProcess {
     }
   }
 
-  private listen(child: ChildProcess): void {
+  private listen(child: ChildProcess, tree: Tree): void {
     const reader = new MessageReader<FromWorker>();
     const pipes = this.pipes.slice(1);
     const [stdout, stderr, inbox, outbox] = pipes as [Socket, Socket, Socket, Socket];
@@ -141,13 +141,14 @@ export class Child implements WorkerProcess {
 
     child.once('exit', (code, signal) => {
       this.throttle(false);
-      this.kill();
+      const swept = killTreeSoon(tree);
       this.dead = true;
       const giveUp = (): void => void setImmediate(() => pipes.forEach((pipe) => pipe.destroy()));
       const timer = setTimeout(giveUp, DRAIN_MS);
       child.once('close', () => {
         clearTimeout(timer);
-        this.finish(this.fault ?? this.describe(code, signal), signal !== null && !this.fault);
+        const how = this.fault ?? this.describe(code, signal);
+        void swept.then(() => this.finish(how, signal !== null && !this.fault));
       });
     });
   }

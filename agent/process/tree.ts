@@ -1,17 +1,19 @@
 import { readdirSync, readFileSync } from 'node:fs';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 
 /** In the environment of a worker, and so of everything that it starts. */
 export const WORKER_ID_VARIABLE = 'WARMPOOL_WORKER_ID';
+const MAX_ROUNDS = 20;
 
 export interface Tree {
-  /** The worker's pid, which is also its process group. */
+  /** The worker's pid, which is also its process group and its session. */
   readonly pid: number;
   readonly workerId: string;
 }
 
-function kill(pid: number): void {
+function signal(pid: number, name: NodeJS.Signals): void {
   try {
-    process.kill(pid, 'SIGKILL');
+    process.kill(pid, name);
   } catch {
     // It has ended already.
   }
@@ -25,24 +27,71 @@ function read<Content>(get: () => Content, fallback: Content): Content {
   }
 }
 
+function readProc(pid: number, file: string): string {
+  return read(() => readFileSync(`/proc/${pid}/${file}`, 'latin1'), '');
+}
+
+/** Empty where there is no /proc. */
+function processIds(): number[] {
+  return read(() => readdirSync('/proc'), [])
+    .map(Number)
+    .filter((pid) => pid > 0);
+}
+
+function kinOf(pid: number): { parent: number; session: number } {
+  const stat = readProc(pid, 'stat');
+  // The name in brackets may itself hold spaces and brackets.
+  const [, parent, , session] = stat.slice(stat.lastIndexOf(')') + 2).split(' ', 4);
+  return { parent: Number(parent), session: Number(session) };
+}
+
 /**
- * Kills workers and all that they started. A process that has left its worker's group, as browsers and
- * terminals do, is found on Linux by the worker's id in its environment.
+ * Kills workers and all that they started, but never this process. One that has left its
+ * worker's group, as browsers and terminals do, is found on Linux by its parent, by its session, or by the
+ * worker's id in its environment.
  */
 export function killTrees(trees: readonly Tree[]): void {
-  for (const { pid } of trees) kill(-pid);
   const marks = trees.map(({ workerId }) => `${WORKER_ID_VARIABLE}=${workerId}\0`);
-  const killed = new Set<string>();
-  // One may fork while the list is read, so look again until nothing new turns up.
-  for (let found = marks.length > 0, round = 0; found && round < 20; round++) {
-    found = false;
-    for (const pid of read(() => readdirSync('/proc'), [])) {
-      if (!/^\d+$/.test(pid) || killed.has(pid)) continue;
-      const environment = read(() => readFileSync(`/proc/${pid}/environ`, 'latin1'), '');
-      if (!marks.some((mark) => environment.includes(mark))) continue;
-      kill(Number(pid));
-      killed.add(pid);
-      found = true;
+  const doomed = new Set(trees.map(({ pid }) => pid));
+  const groups = [...doomed].filter((pid) => pid !== process.pid);
+  const isMarked = (environment: string): boolean => marks.some((mark) => environment.includes(mark));
+  // All are stopped before any is killed: a stopped process cannot fork, and its children still name it.
+  for (const group of groups) signal(-group, 'SIGSTOP');
+  for (let known = 0, round = 0; known < doomed.size && round < MAX_ROUNDS; round++) {
+    known = doomed.size;
+    for (const pid of processIds()) {
+      if (doomed.has(pid) || pid === process.pid) continue;
+      const { parent, session } = kinOf(pid);
+      // The kernel's threads, which are most of a large machine's list, have no session.
+      if (session === 0) continue;
+      if (!doomed.has(parent) && !doomed.has(session) && !isMarked(readProc(pid, 'environ'))) continue;
+      signal(pid, 'SIGSTOP');
+      doomed.add(pid);
     }
   }
+  for (const pid of [...doomed].reverse()) if (pid !== process.pid) signal(pid, 'SIGKILL');
+  for (const group of groups) signal(-group, 'SIGKILL');
+}
+
+/** For a worker that is about to end: once it is gone, its agent cannot find its children by their parent. */
+export function killOwnTree(workerId: string): void {
+  const { pid } = process;
+  const children = read(() => readFileSync(`/proc/${pid}/task/${pid}/children`, 'latin1'), 'unknown');
+  if (children !== '') killTrees([{ pid, workerId }]);
+}
+
+let sweep: { readonly trees: Tree[]; readonly done: Promise<void> } | undefined;
+
+/** Workers often end together, and one look through the machine's processes then serves them all. */
+export function killTreeSoon(tree: Tree): Promise<void> {
+  if (!sweep) {
+    const trees: Tree[] = [];
+    const done = nextTurn().then(() => {
+      sweep = undefined;
+      killTrees(trees);
+    });
+    sweep = { trees, done };
+  }
+  sweep.trees.push(tree);
+  return sweep.done;
 }

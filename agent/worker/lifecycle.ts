@@ -1,6 +1,7 @@
 import { encodeThrown, type Payload } from '../../shared/codec/index.js';
 import { isTaskName, unknownTask } from '../../shared/task-names.js';
 import type { Init, ToWorker } from '../pipe.js';
+import { killOwnTree } from '../process/tree.js';
 import { Attempt, type Station } from './attempt.js';
 import { watchBackends } from './backend/deaths.js';
 import { Calls } from './calls.js';
@@ -52,6 +53,7 @@ export class Lifecycle {
         encodeThrown(error),
       );
     });
+    process.on('exit', () => killOwnTree(worker.id));
     this.prepare('the task module failed to load', () => this.load(init));
     this.prepare('setup threw', () => this.setUp());
   }
@@ -75,6 +77,12 @@ export class Lifecycle {
         this.chore?.abort(new DOMException('The worker is stopping', 'AbortError'));
         return this.whenPrepared(() => void this.stop());
     }
+  }
+
+  /** Ends this worker and all that it started, without running anything more. */
+  perish(): never {
+    killOwnTree(this.station.worker.id);
+    vanish();
   }
 
   private prepare(failure: string, step: () => Promise<void>): void {
@@ -148,6 +156,6 @@ export class Lifecycle {
 
   private die(reason: string, payload: Payload): never {
     this.station.channel.send({ type: 'fatal', reason, running: [...this.station.running.keys()], payload });
-    vanish();
+    this.perish();
   }
 }

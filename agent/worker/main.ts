@@ -1,7 +1,6 @@
 // The program of a worker process. Its one argument is its title.
 import { Socket } from 'node:net';
 import { INBOX_FD, MessageReader, type ToWorker } from '../pipe.js';
-import { vanish } from './channel.js';
 import { Lifecycle } from './lifecycle.js';
 
 process.title = process.argv.pop() ?? 'warmpool worker';
@@ -21,6 +20,8 @@ for (const name of ['stdout', 'stderr'] as const) {
 const reader = new MessageReader<ToWorker>();
 let lifecycle: Lifecycle | undefined;
 
+const onOrphaned = (): void => (lifecycle ? lifecycle.perish() : process.exit(1));
+
 new Socket({ fd: INBOX_FD, writable: false })
   .on('data', (chunk: Buffer) => {
     for (const message of reader.read(chunk)) {
@@ -28,5 +29,5 @@ new Socket({ fd: INBOX_FD, writable: false })
       else lifecycle?.receive(message);
     }
   })
-  .on('error', vanish)
-  .on('end', vanish);
+  .on('error', onOrphaned)
+  .on('end', onOrphaned);
