@@ -3,6 +3,7 @@ import { monotonicMs } from '../../shared/clock.js';
 import type { Payload } from '../../shared/codec/index.js';
 import type { WorkerInfo } from '../../shared/identity.js';
 import type { Run } from '../../shared/protocol/messages.js';
+import { MIN_TOKEN_LENGTH } from '../../shared/tls/token.js';
 import type { Host, ProcessListener, WorkerProcess } from '../core/host.js';
 import { Child } from './child.js';
 import { Guard } from './guard.js';
@@ -61,9 +62,12 @@ export class Machine implements Host {
 
   private environment({ id, slot }: Omit<WorkerInfo, 'pid'>): NodeJS.ProcessEnv {
     const { workerEnv, token } = this.options;
+    // A pool that does not listen checks no token, and a short one could be part of any value, even PATH.
+    const secret = token?.trim() ?? '';
+    const holdsSecret = (value = ''): boolean => secret.length >= MIN_TOKEN_LENGTH && value.includes(secret);
     const env: NodeJS.ProcessEnv = {};
     for (const [name, value] of Object.entries(process.env)) {
-      if (!name.startsWith('WARMPOOL_TOKEN') && !(token && value?.includes(token))) env[name] = value;
+      if (!name.startsWith('WARMPOOL_TOKEN') && !holdsSecret(value)) env[name] = value;
     }
     for (const [name, value] of Object.entries(workerEnv))
       env[name] = value.replaceAll('{slot}', String(slot));

@@ -8,6 +8,7 @@ import { bind } from '../bind.js';
 import type { PoolView } from '../monitor/observer.js';
 import type { Engine } from '../pool/engine.js';
 import { JoinStream } from './join.js';
+import { widenWindow } from './window.js';
 
 /** How long agents get to hang up after their goodbye. */
 const FAREWELL_MS = 500;
@@ -39,6 +40,7 @@ export async function listen(
 
   // The port is our own, so that a failure to bind has its cause, and no connection can keep it from closing.
   const injector = server.createConnectionInjector(await serverCredentials(token));
+  widenWindow(server);
   const sockets = new Set<Socket>();
   const port = createServer({ noDelay: true }, (socket) => {
     sockets.add(socket);

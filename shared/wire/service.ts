@@ -2,7 +2,7 @@ import { Client, credentials, type MethodDefinition, ServerCredentials } from '@
 import { loadSync } from '@grpc/proto-loader';
 import { type Address, formatAddress } from '../address.js';
 import { packageFile } from '../package-file.js';
-import { issue, SERVER_NAME } from '../tls/certificates.js';
+import { type Certificates, issue, SERVER_NAME } from '../tls/certificates.js';
 import type { Frame } from './frames.js';
 
 export const service = loadSync(packageFile('proto/warmpool.proto'), { defaults: true, oneofs: true })[
@@ -12,22 +12,30 @@ export const service = loadSync(packageFile('proto/warmpool.proto'), { defaults:
   Status: MethodDefinition<object, { json: string }>;
 };
 
+/** How much may be on its way in each direction of a connection. */
+export const WINDOW_BYTES = 8 * 1024 * 1024;
+
 export const CHANNEL_OPTIONS = {
   // Bodies travel in pieces, so only the list of held tasks in `Joined` can be large.
   'grpc.max_receive_message_length': 64 * 1024 * 1024,
-  'grpc-node.flow_control_window': 8 * 1024 * 1024,
+  'grpc-node.flow_control_window': WINDOW_BYTES,
   'grpc-node.max_session_memory': 1024,
   'grpc.enable_channelz': 0,
 };
 
+/** A token from a file or a secret store often ends in a line break, which must not make it another token. */
+function certificatesOf(token: string, role: 'server' | 'client'): Promise<Certificates> {
+  return issue(token.trim(), role);
+}
+
 export async function serverCredentials(token: string): Promise<ServerCredentials> {
-  const { ca, cert, key } = await issue(token, 'server');
+  const { ca, cert, key } = await certificatesOf(token, 'server');
   return ServerCredentials.createSsl(ca, [{ cert_chain: cert, private_key: key }], true);
 }
 
 /** Gives a maker of clients. Use one for each attempt: a client's own backoff grows to minutes. */
 export async function dialler(address: Address, token: string): Promise<() => Client> {
-  const { ca, cert, key } = await issue(token, 'client');
+  const { ca, cert, key } = await certificatesOf(token, 'client');
   const secure = credentials.createSsl(ca, key, cert);
   return () =>
     new Client(`dns:${formatAddress(address)}`, secure, {
