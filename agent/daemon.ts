@@ -99,7 +99,8 @@ export class Daemon {
     const { agent, options } = this;
     if ('details' in ending) {
       const { cause, message } = explainFailure(options.address, ending.details);
-      if (cause === 'closed') agent.foundPortClosed();
+      // A stranger at the address says as much as a closed port.
+      if (cause !== 'unreachable') agent.foundPortClosed();
       return this.complain(message, cause === 'token');
     }
     const { cause, detail } = ending.bye;

@@ -37,8 +37,8 @@ function cachedCode(): CodeSource {
   };
 }
 
-/** Runs this process as an agent daemon, until a signal or, with `once`, the end of a run. */
-export async function serve(options: ServeOptions): Promise<void> {
+/** Runs this process as an agent daemon, until it is told to `leave` or, with `once`, the end of a run. */
+export async function serve(options: ServeOptions, leave: AbortSignal): Promise<void> {
   const { address, token, name, workers, labels, dir, workerEnv } = options;
   const log = pino({ name }, pino.destination({ fd: 2, sync: true }));
   process.title = `warmpool agent ${formatAddress(address)}`;
@@ -47,16 +47,13 @@ export async function serve(options: ServeOptions): Promise<void> {
     new Machine({ code: cachedCode(), dir, workerEnv, token, wake });
   const daemon = new Daemon({ ...options, log, dial, createHost });
 
-  let leaving = false;
-  const onSignal = (signal: NodeJS.Signals): void => {
-    // The guard ends the workers.
-    if (leaving) process.exit(130);
-    leaving = true;
-    log.info(`${signal}: finishing the running tasks. A second signal stops at once.`);
+  const onLeave = (): void => {
+    log.info(`${leave.reason}: finishing the running tasks. A second signal stops at once.`);
     daemon.leave();
   };
-  process.on('SIGTERM', onSignal).on('SIGINT', onSignal);
   log.info({ coordinator: formatAddress(address), workers, labels }, 'Agent started');
+  if (leave.aborted) onLeave();
+  else leave.addEventListener('abort', onLeave);
   await daemon.serve();
   log.info('Agent stopped');
 }

@@ -18,6 +18,13 @@ export function parseAddress(text: string, what: string): Address {
   return { host, port };
 }
 
+/** An address to dial, where port 0 means nothing. */
+export function parseDestination(text: string, what: string): Address {
+  const address = parseAddress(text, what);
+  if (address.port > 0) return address;
+  throw new UsageError(`${what} cannot have port 0. Give the port that the coordinator picked.`);
+}
+
 export function formatAddress({ host, port }: Address): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }

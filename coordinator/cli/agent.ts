@@ -1,8 +1,8 @@
-import { statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { resolve } from 'node:path';
 import type { CommandModule } from 'yargs';
-import { parseAddress } from '../../shared/address.js';
+import { parseDestination } from '../../shared/address.js';
 import { usableCores } from '../../shared/cores.js';
 import { UsageError } from '../../shared/usage-error.js';
 import {
@@ -16,10 +16,22 @@ import {
   TOKEN_FLAG,
   textOf,
 } from './flag-values.js';
+import { INTERRUPTED } from './pool-flags.js';
 
 function directory(path: string): string {
-  if (statSync(path, { throwIfNoEntry: false })?.isDirectory()) return resolve(path);
+  if (existsSync(path) && statSync(path).isDirectory()) return resolve(path);
   throw new UsageError(`--dir must be a folder, and ${resolve(path)} is not`);
+}
+
+/** Aborts at the first signal, with its name. The second ends this process, and the guard then its workers. */
+function onStopSignals(): AbortSignal {
+  const controller = new AbortController();
+  const onSignal = (signal: NodeJS.Signals): void => {
+    if (controller.signal.aborted) process.exit(INTERRUPTED);
+    controller.abort(signal);
+  };
+  process.on('SIGTERM', onSignal).on('SIGINT', onSignal);
+  return controller.signal;
 }
 
 export const agentCommand: CommandModule = {
@@ -53,7 +65,7 @@ export const agentCommand: CommandModule = {
   async handler(argv) {
     const workers = textOf(argv, 'workers');
     const options = {
-      address: parseAddress(argv.address as string, 'ADDRESS'),
+      address: parseDestination(argv.address as string, 'ADDRESS'),
       workers: workers === undefined ? usableCores() : parseCount('workers', workers, 1),
       name: textOf(argv, 'name') ?? hostname(),
       host: hostname(),
@@ -64,8 +76,9 @@ export const agentCommand: CommandModule = {
       once: switchOf(argv, 'once'),
       token: requiredToken(argv),
     };
+    const leave = onStopSignals();
     const { serve } = await import('../../agent/serve.js');
-    await serve(options);
+    await serve(options, leave);
     process.exit(0);
   },
 };

@@ -13,14 +13,24 @@ export function variableOf(flag: string): string {
   return `WARMPOOL_${flag.toUpperCase().replaceAll('-', '_')}`;
 }
 
+function valuesOf(argv: object, flag: string): string[] | undefined {
+  const given = (argv as Record<string, unknown>)[flag];
+  if (given === undefined) return undefined;
+  const values = [given].flat();
+  if (values.every((value): value is string => typeof value === 'string')) return values;
+  // yargs reads --no-NAME as false, whatever the flag's type.
+  throw new UsageError(`There is no --no-${flag}. Leave it out, or give --${flag} a value.`);
+}
+
 /** A flag's value, or else its `WARMPOOL_*` variable's. Of a flag given twice, the last counts. */
 export function textOf(argv: object, flag: string): string | undefined {
-  const given = (argv as Record<string, string | string[] | undefined>)[flag];
-  return (Array.isArray(given) ? given.at(-1) : given) ?? (process.env[variableOf(flag)] || undefined);
+  const given = valuesOf(argv, flag)?.at(-1);
+  return given ?? (process.env[variableOf(flag)] || undefined);
 }
 
 export function switchOf(argv: object, flag: string): boolean {
-  const value = String(textOf(argv, flag) ?? false).toLowerCase();
+  const given = (argv as Record<string, boolean | undefined>)[flag];
+  const value = String(given ?? (process.env[variableOf(flag)] || false)).toLowerCase();
   if (['1', 'true', 'yes'].includes(value)) return true;
   if (['0', 'false', 'no'].includes(value)) return false;
   throw new UsageError(`${variableOf(flag)} must be true or false, not ${JSON.stringify(value)}`);
@@ -28,7 +38,7 @@ export function switchOf(argv: object, flag: string): boolean {
 
 /** A repeatable `NAME=VALUE` flag. Its variable separates pairs by commas. */
 export function pairsOf(argv: object, flag: string): Record<string, string> {
-  const given = (argv as Record<string, string[] | undefined>)[flag];
+  const given = valuesOf(argv, flag);
   const pairs = given ?? (process.env[variableOf(flag)] || undefined)?.split(/,\s*(?=[\w./-]+=)/) ?? [];
   return Object.fromEntries(
     pairs.map((pair) => {

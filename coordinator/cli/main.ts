@@ -4,10 +4,10 @@ import yargs, { type CommandModule } from 'yargs';
 import { packageFile } from '../../shared/package-file.js';
 import { newToken } from '../../shared/tls/token.js';
 import { messageOf, UsageError } from '../../shared/usage-error.js';
-import { nearest } from '../nearest.js';
 import { describeFailure, describeFailures } from '../pool/unseen.js';
 import { say } from '../say.js';
 import { agentCommand } from './agent.js';
+import { explain } from './complaints.js';
 import { mapCommand } from './map/command.js';
 import { wasInterrupted } from './pool-flags.js';
 import { runCommand } from './run.js';
@@ -25,21 +25,16 @@ const COMMANDS = [runCommand, agentCommand, mapCommand, statusCommand, tokenComm
 const NAMES = COMMANDS.map(({ command }) => String(command).split(' ')[0] as string);
 const args = process.argv.slice(2);
 
-/** Puts one of yargs's complaints in words that say what to try. */
-function explain(complaint: string, flags: readonly string[]): string {
-  const command = NAMES.find((name) => name === args[0]);
-  const help = `See: warmpool ${command ? `${command} ` : ''}--help`;
-  const word = /^Unknown (?:argument|command)s?: ([^,]+)/.exec(complaint)?.[1];
-  // Only the word itself is repeated, since the value after it may be a secret.
-  if (word === 'token')
-    return `The token is never an argument, where others could see it. Set WARMPOOL_TOKEN, or use --token-file.`;
-  if (word === undefined) return `${complaint}. ${help}`;
-  const flag = args.some((arg) => arg.startsWith('-') && arg.split('=')[0]?.endsWith(word));
-  const guess = flag || !command ? nearest(word, flag ? flags : NAMES) : undefined;
-  const dashes = flag ? '--' : '';
-  const what = flag ? 'flag' : command ? 'argument' : 'command';
-  const advice = command === 'run' ? " Your program's own arguments go after --." : '';
-  return `Unknown ${what} ${dashes}${word}.${guess ? ` Did you mean ${dashes}${guess}?` : advice} ${help}`;
+/** By name, since the program may have its own copy of this package. */
+function isUsageError(error: unknown): boolean {
+  return (error as Error | undefined)?.name === 'UsageError';
+}
+
+function fail(error: unknown): void {
+  if (wasInterrupted()) return;
+  if (isUsageError(error)) say(messageOf(error));
+  else say(error instanceof AggregateError ? describeFailures(error) : describeFailure(error));
+  process.exit(isUsageError(error) ? 2 : 1);
 }
 
 const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string };
@@ -65,17 +60,16 @@ const parser = yargs(args)
   .fail((complaint: string | null, error: Error | undefined) => {
     if (!complaint) throw error;
     const { key } = (parser as unknown as { getOptions(): { key: object } }).getOptions();
-    throw new UsageError(explain(complaint, Object.keys(key)));
+    throw new UsageError(explain(complaint, args, NAMES, Object.keys(key)));
   });
+
+// A program without a top-level await throws its bad options from a later turn.
+process.on('uncaughtExceptionMonitor', (error) => {
+  if (isUsageError(error) && process.listenerCount('uncaughtException') === 0) fail(error);
+});
 
 try {
   await parser.parseAsync();
 } catch (error) {
-  // By name, since the program may have its own copy of this package.
-  const usage = (error as Error | undefined)?.name === 'UsageError';
-  if (!wasInterrupted()) {
-    if (usage) say(messageOf(error));
-    else say(error instanceof AggregateError ? describeFailures(error) : describeFailure(error));
-    process.exit(usage ? 2 : 1);
-  }
+  fail(error);
 }

@@ -14,7 +14,7 @@ export const poolFlags = {
   'token-file': { ...TOKEN_FLAG['token-file'], group },
 } as const;
 
-const INTERRUPTED = 130;
+export const INTERRUPTED = 130;
 let interrupted = false;
 
 /** After Ctrl-C, the errors that cancelling causes are of no interest. */
@@ -51,13 +51,17 @@ export function supervise(argv: object): void {
     for (const progress of pools.values()) progress.stop();
     if (interrupted) process.exitCode = INTERRUPTED;
   });
+  const exit = process.exit.bind(process, INTERRUPTED);
   process.on('SIGINT', () => {
-    if (interrupted) process.exit();
+    if (interrupted) exit();
     interrupted = true;
+    process.exitCode = INTERRUPTED;
+    // A program's usual answer to its cancelled tasks is to throw or to exit. Neither may cut the teardown short.
     process.on('uncaughtException', () => {});
+    process.exit = () => {
+      throw new Error('The program was interrupted, and ends once its workers are torn down');
+    };
     if (pools.size > 0) say('Interrupted: tearing the workers down. Press Ctrl-C again to stop at once.');
-    void Promise.all([...pools.keys()].map((pool) => pool.interrupt())).then(() =>
-      setImmediate(() => process.exit()),
-    );
+    void Promise.all([...pools.keys()].map((pool) => pool.interrupt())).then(() => setImmediate(exit));
   });
 }

@@ -1,5 +1,5 @@
 import type { CommandModule } from 'yargs';
-import { type Address, parseAddress } from '../../shared/address.js';
+import { type Address, parseDestination } from '../../shared/address.js';
 import { UsageError } from '../../shared/usage-error.js';
 import type { PoolStatus } from '../status.js';
 import { requiredToken, TOKEN_FLAG } from './flag-values.js';
@@ -62,7 +62,10 @@ export const statusCommand: CommandModule = {
       .example('$0 status coordinator-host:7700', 'As a table')
       .example('$0 status coordinator-host:7700 --json', 'For scripts'),
   async handler(argv) {
-    const status = await fetchStatus(parseAddress(argv.address as string, 'ADDRESS'), requiredToken(argv));
+    const status = await fetchStatus(
+      parseDestination(argv.address as string, 'ADDRESS'),
+      requiredToken(argv),
+    );
     console.log('%s', argv.json ? JSON.stringify(status) : tableOf(status));
   },
 };
