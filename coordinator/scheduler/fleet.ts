@@ -87,8 +87,7 @@ export class Fleet {
   }
 
   heard(peer: Peer): void {
-    // Rounded up to the next beat, so that no agent is given less than its full time.
-    peer.heardAt = this.clock + heartbeatMs(this.run.agentTimeoutMs);
+    peer.heardAt = this.clockAt(this.world.now());
   }
 
   cut(peer: Peer, link: AgentLink): void {
@@ -154,7 +153,7 @@ export class Fleet {
     if (now < this.beatAt) return this.beatAt;
     const { agentTimeoutMs } = this.run;
     const intervalMs = heartbeatMs(agentTimeoutMs);
-    this.clock += intervalMs + Math.min(now - this.beatAt, intervalMs);
+    this.clock = this.clockAt(now);
     this.beatAt = now + intervalMs;
     for (const peer of this.peers.values()) {
       if (!peer.local && this.clock - peer.heardAt >= agentTimeoutMs - intervalMs) this.remove(peer, 'lost');
@@ -175,6 +174,12 @@ export class Fleet {
     this.dirty.add(peer);
     this.world.wake();
   };
+
+  /** What `clock` would show if it moved between beats. A beat counts as late by one interval at most. */
+  private clockAt(now: number): number {
+    const intervalMs = heartbeatMs(this.run.agentTimeoutMs);
+    return this.clock + intervalMs + Math.min(now - this.beatAt, intervalMs);
+  }
 
   private admit(hello: Hello, local: boolean): Peer {
     const { journal } = this.world;

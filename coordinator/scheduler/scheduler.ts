@@ -11,6 +11,7 @@ import { Placement } from './placement.js';
 import { Recovery } from './recovery.js';
 import { Replays } from './replays.js';
 import { Starvation } from './starvation.js';
+import { SyncGate } from './sync-gate.js';
 import { judgeLoss, judgeReport, type Verdict } from './verdict.js';
 
 /** No more tasks go out while this much waits to be written to the journal. */
@@ -29,15 +30,14 @@ export class Scheduler {
   private readonly recovery: Recovery | undefined;
   private readonly starvation = new Starvation();
   private readonly backoff = new PriorityQueue<Job>((a, b) => retryAt(a) < retryAt(b));
-  /** Results that wait for the journal: those not handed to it yet, and the groups that it is syncing. */
-  private unsynced: Succeeded[] = [];
-  private readonly syncing = new Set<Succeeded[]>();
+  private readonly gate: SyncGate;
   private checkedAt = 0;
 
   constructor(world: World, run: RunSettings) {
     const fail = (job: Job, fault: Fault): void => this.fail(job, fault);
     this.world = world;
     this.run = run;
+    this.gate = new SyncGate(world);
     this.fleet = new Fleet(world, run, {
       greeted: (peer) => this.replays.catchUp(peer),
       agentGone: (peer, how) => this.agentGone(peer, how),
@@ -81,9 +81,7 @@ export class Scheduler {
 
   /** After the journal has failed: the results that it never stored cannot be delivered either. */
   dropUnsynced(fault: Fault): void {
-    for (const { job } of [...this.syncing, this.unsynced].flat()) this.fail(job, fault);
-    this.syncing.clear();
-    this.unsynced = [];
+    for (const { job } of this.gate.clear()) this.fail(job, fault);
   }
 
   /** Has the agents tear down. The run is over when `fleet.peers` is empty. */
@@ -110,7 +108,7 @@ export class Scheduler {
     for (const message of packet.messages) if (peer.state !== 'gone') this.handle(peer, message);
     this.dispatch.reconsider(peer);
     const { received } = session;
-    this.afterSync(() => {
+    this.gate.afterSync(() => {
       session.confirm(received);
       this.fleet.touch(peer);
     });
@@ -126,13 +124,13 @@ export class Scheduler {
     while (backoff.size > 0 && retryAt(backoff.peek() as Job) <= now) placement.place(backoff.pop() as Job);
     if (fleet.census.failed > 0) placement.failHopeless();
     if ((world.journal?.backlogBytes ?? 0) < MAX_JOURNAL_BACKLOG_BYTES) this.dispatch.run();
-    else this.afterSync(() => world.wake());
+    else this.gate.afterSync(() => world.wake());
     if (fleet.census.retiring > 0) this.retireFinished();
     if (fleet.clock !== this.checkedAt) {
       this.checkedAt = fleet.clock;
       this.starvation.check(placement, now, (text) => world.emit({ type: 'warning', text }));
     }
-    if (this.unsynced.length > 0) this.afterSync(() => {});
+    this.gate.flush();
     fleet.flush();
     return Math.min(beatAt, backoff.size > 0 ? retryAt(backoff.peek() as Job) : Infinity);
   }
@@ -204,26 +202,13 @@ export class Scheduler {
 
   private succeed(result: Succeeded): void {
     result.job.state = 'done';
-    if (this.world.journal) this.unsynced.push(result);
-    else this.world.emit(result);
+    this.gate.pass(result);
   }
 
   private fail(job: Job, fault: Fault): void {
     job.state = 'done';
     job.queue = undefined;
     this.world.emit({ type: 'failed', job, fault });
-  }
-
-  /** Once the journal has all that it was told on disk, delivers the results that waited for that. */
-  private afterSync(then: () => void): void {
-    const { world, unsynced: results } = this;
-    if (!world.journal) return then();
-    this.unsynced = [];
-    this.syncing.add(results);
-    world.journal.afterSync(() => {
-      if (this.syncing.delete(results)) for (const result of results) world.emit(result);
-      then();
-    });
   }
 
   private leaving(peer: Peer): void {

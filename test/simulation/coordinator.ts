@@ -110,7 +110,11 @@ export class FakeCoordinator {
     const calm = this.sim.healed;
     this.loop.after(TEARDOWN_MS + SLACK_MS, () => {
       for (const peer of fleet.peers.values()) {
-        demand(!calm, 'clean stop', () => `${peer.hello.name} did not answer Stop`);
+        demand(
+          !calm || !this.liveness.isThere(peer),
+          'clean stop',
+          () => `${peer.hello.name} did not answer Stop`,
+        );
         fleet.remove(peer, 'left');
       }
       this.wake();

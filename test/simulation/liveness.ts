@@ -27,12 +27,17 @@ export class Liveness {
     this.awaited.delete(peer.hello.agentId);
   }
 
+  /** Whether the agent lives, and still counts itself a member. */
+  isThere(peer: Peer): boolean {
+    const machine = this.contacts.get(peer)?.machine;
+    return peer.local || (!machine?.loop.dead && machine?.agent.current?.welcome.session === peer.sessionId);
+  }
+
   declaredLost(peer: Peer): void {
     const { audit, timeline, scenario } = this.sim;
     const { machine, at = 0 } = this.contacts.get(peer) ?? {};
-    const gaveUp = machine?.loop.dead || machine?.agent.current?.welcome.session !== peer.sessionId;
     const silent = timeline.now - at >= scenario.agentTimeoutMs - heartbeatMs(scenario.agentTimeoutMs) - 2;
-    demand(gaveUp || (machine?.troubled && silent), 'no false loss', () => peer.hello.name);
+    demand(!this.isThere(peer) || (machine?.troubled && silent), 'no false loss', () => peer.hello.name);
     audit.lose(peer.membership);
   }
 
