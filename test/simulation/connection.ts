@@ -19,8 +19,7 @@ export class FakeConnection implements AgentLink {
   readonly broken = { up: false, down: false };
   private readonly sim: Simulation;
   private readonly coordinator: FakeCoordinator;
-  private readonly up: Lane;
-  private readonly down: Lane;
+  private readonly lanes: { up: Lane; down: Lane };
   private peer: Peer | undefined;
   private agentIsOpen = true;
   private serverIsOpen = true;
@@ -32,8 +31,7 @@ export class FakeConnection implements AgentLink {
     const { coordinator, scenario, random } = sim;
     this.sim = sim;
     this.coordinator = coordinator;
-    this.up = new Lane(coordinator.loop);
-    this.down = new Lane(loop);
+    this.lanes = { up: new Lane(coordinator.loop), down: new Lane(loop) };
     const hello = agent.hello();
     const handshakeMs = scenario.agentTimeoutMs / 5;
     loop.after(handshakeMs, () => this.welcomed || this.hangUp('cut'));
@@ -42,7 +40,7 @@ export class FakeConnection implements AgentLink {
       return;
     }
     // A Hello held up for this long arrives after its successor.
-    if (!sim.healed && random.chance(0.05)) this.up.send(random.next() * 3 * handshakeMs, () => {});
+    if (!sim.healed && random.chance(0.05)) this.lanes.up.send(random.next() * 3 * handshakeMs, () => {});
     this.toServer(() => {
       sim.trace?.(machine.name, 'said hello', { attempt: hello.attempt, session: hello.session });
       this.peer = coordinator.scheduler.greet(hello, this);
@@ -127,6 +125,7 @@ export class FakeConnection implements AgentLink {
   private carry(direction: 'up' | 'down', action: () => void): void {
     const { timeline, random, scenario } = this.sim;
     if (timeline.now < this.machine.partitionedUntil) this.broken[direction] = true;
-    if (!this.broken[direction]) this[direction].send(scenario.latencyMs * (0.5 + random.next()), action);
+    if (!this.broken[direction])
+      this.lanes[direction].send(scenario.latencyMs * (0.5 + random.next()), action);
   }
 }

@@ -77,7 +77,8 @@ export function scenarioOf(random: Random) {
   const spanMs = random.spread(40, 2000);
   const roots: Task[] = [];
   const tasks: Task[] = [];
-  for (let count = random.int(4, 32); tasks.length < count; ) {
+  const count = random.int(4, 32);
+  while (tasks.length < count) {
     const parent = tasks.length > 0 && random.chance(0.4) ? random.pick(tasks) : undefined;
     const task = taskOf(random, `t${tasks.length}`, traits, spanMs);
     (parent?.followUps ?? roots).push(task);

@@ -111,7 +111,7 @@ function expectRoundTrip(packets) {
 
 test('the messages here are those of the proto and of the source', () => {
   const read = (path) => readFileSync(new URL(`../../../${path}`, import.meta.url), 'utf8');
-  const names = (source, pattern) => [...source.matchAll(pattern)].map(([, name]) => name).sort();
+  const names = (source, pattern) => [...source.matchAll(pattern)].map(([, name]) => String(name)).sort();
   const oneof = /oneof type \{([^}]*)\}/.exec(read('proto/warmpool.proto'))[1];
   expect(names(oneof, /(\w+) = \d+;/g)).toEqual(Object.keys(MESSAGES).sort());
   expect(names(read('shared/protocol/messages.ts'), /Message<\s*'(\w+)'/g)).toEqual(
