@@ -44,11 +44,11 @@ export class Slot {
   get lanes(): number {
     const { worker } = this;
     if (this.state !== 'ready' || !worker?.serving) return 0;
-    const { running } = worker.workload;
+    const { running, room } = worker.workload;
     const unplaced = running.filter((held) => held.assignment.slot === ANY_SLOT).length;
-    if (running[0]?.assignment.alone) return unplaced;
-    const free = Math.min(this.allowance, this.crew.run.concurrency - running.length - this.own.size);
-    return unplaced + Math.max(0, free);
+    // A lane that `handOut` would not fill must not count, or its task would go back and forth.
+    if (room === 0 || this.own.size > 0) return unplaced;
+    return unplaced + Math.min(this.allowance, this.crew.run.concurrency - running.length);
   }
 
   place(held: Held): void {

@@ -136,7 +136,9 @@ export class Workload {
   }
 
   private blame(held: Held, runningCount: number): Outcome {
-    if (held.stop === 'timeout') return Outcome.TimedOut;
+    // The worker may have been dead before the time ran out, and a timeout can be retried where a crash cannot.
+    if (held.stop === 'timeout' && (this.condemned || !held.assignment.spec.atMostOnce))
+      return Outcome.TimedOut;
     if (held.stop || this.condemned) return Outcome.Interrupted;
     return runningCount === 1 ? Outcome.Crashed : Outcome.Suspected;
   }

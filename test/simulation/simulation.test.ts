@@ -16,6 +16,13 @@ test(`every invariant holds for ${SEEDS} seeds`, () => {
     expect(() => new Simulation(seed).run(), `npm run simulate -- --seed ${seed}`).not.toThrow();
 });
 
+test.each([
+  [25_617, 'a silent death just before the timeout of an at-most-once task'],
+  [76_979, 'a placed suspect that waits for its worker to empty'],
+])('every invariant holds for seed %i: %s', (seed) => {
+  expect(() => new Simulation(seed).run()).not.toThrow();
+});
+
 test('a seed replays exactly', () => {
   expect(transcript(7)).toEqual(transcript(7));
   expect(transcript(7)).not.toEqual(transcript(8));
