@@ -52,6 +52,8 @@ export class FakeConnection implements AgentLink {
   welcome(welcome: Welcome): void {
     const { machine, sim } = this;
     this.toAgent(() => {
+      const before = machine.agent.current?.welcome;
+      if (before && before.fingerprint !== welcome.fingerprint) sim.audit.lose(machine.membership);
       const arrival = machine.agent.welcomed(welcome, { send: (packet) => this.upload(packet) });
       sim.trace?.(machine.name, `has ${arrival} ${welcome.session}`);
       if (arrival === 'declined') return this.hangUp('cut');
