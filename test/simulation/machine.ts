@@ -20,7 +20,7 @@ export class FakeMachine implements Host {
   partitionedUntil = 0;
   /** It has been frozen or cut off, so it may fairly be declared lost. */
   troubled = false;
-  /** The prefix of its latest worker's id. */
+  /** The prefix of its workers' ids, in its latest run. */
   membership = '';
   private badSetups: number;
   private code = false;
@@ -64,7 +64,6 @@ export class FakeMachine implements Host {
     const { sim } = this;
     const setup = this.badSetups-- <= 0 ? 'works' : sim.random.chance(0.1) ? 'hangs' : 'throws';
     const worker = new FakeWorker(this, id, listener, setup);
-    this.membership = id.slice(0, id.indexOf('.'));
     sim.audit.spawned(worker, setup !== 'works');
     sim.workers.add(worker);
     return worker;
@@ -102,6 +101,7 @@ export class FakeMachine implements Host {
 
   private step(): number {
     const { agent, sim } = this;
+    this.membership = agent.current?.dispatcher['membership'] ?? this.membership;
     const cutAt = agent.current?.cutAt ?? Infinity;
     const next = agent.advance();
     if (!agent.current && this.now() >= cutAt + sim.scenario.graceMs) sim.audit.lose(this.membership);
