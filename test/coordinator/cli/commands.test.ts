@@ -113,11 +113,12 @@ test('status shows what pool.status() gives, to holders of the token only', asyn
   const { pool } = await clusterOf('export const task = () => {};', [['--label', 'colour=\x1b[31m']]);
   await pool.apply('task');
   const address = pool.address as string;
+  const vacant = `127.0.0.1:${await freePort()}`;
   const [json, table, stranger, absent] = await Promise.all([
     startCli(['status', address, '--json']).ended,
     startCli(['status', address]).ended,
     startCli(['status', address], { env: { WARMPOOL_TOKEN: `not-${TOKEN}` } }).ended,
-    startCli(['status', `127.0.0.1:${await freePort()}`]).ended,
+    startCli(['status', vacant]).ended,
   ]);
   expect(JSON.parse(json.stdout)).toEqual(pool.status());
   expect(table.stdout).toMatch(
