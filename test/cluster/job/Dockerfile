@@ -1,0 +1,2 @@
+FROM warmpool-test
+COPY . /job/
