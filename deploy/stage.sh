@@ -5,5 +5,10 @@ set -eu
 folder=${1:?usage: deploy/stage.sh FOLDER}
 packages=$(npm ls --omit=dev --all --parseable)
 mkdir -p "$folder"
-printf '%s\n' "$packages" | tail -n +2 | while read -r path; do printf '%s\n' "${path#"$(pwd -P)"/}"; done |
-  tar -c --exclude=dist/types package.json dist proto -T - | tar -x --no-same-owner -C "$folder"
+cp -R package.json dist proto "$folder"
+# The first line is the checkout itself.
+printf '%s\n' "$packages" | tail -n +2 | while read -r path; do
+  copy=$folder/${path#"$(pwd -P)"/}
+  mkdir -p "$copy"
+  cp -RP "$path/." "$copy"
+done

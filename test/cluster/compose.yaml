@@ -6,4 +6,6 @@ services:
   agent:
     image: warmpool-test-job
     environment: [WARMPOOL_WORKERS]
+    # While the coordinator is down, look-ups of its name stay in the container.
+    dns: 127.0.0.1
     volumes: ["data:/data"]
