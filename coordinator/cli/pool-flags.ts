@@ -61,6 +61,8 @@ export function supervise(argv: object): void {
     process.exit = () => {
       throw new Error('The program was interrupted, and ends once its workers are torn down');
     };
+    // What is cancelled from here on has not failed.
+    for (const progress of pools.values()) progress.stop();
     if (pools.size > 0) say('Interrupted: tearing the workers down. Press Ctrl-C again to stop at once.');
     void Promise.all([...pools.keys()].map((pool) => pool.interrupt())).then(() => setImmediate(exit));
   });

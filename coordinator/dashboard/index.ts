@@ -28,7 +28,7 @@ export interface Dashboard {
 export async function openDashboard(
   address: Address,
   view: PoolView,
-  token: string | undefined = process.env.WARMPOOL_TOKEN,
+  token: string | undefined,
 ): Promise<Dashboard> {
   const secret = chosenSecret(token);
   const page = await loadDocument();

@@ -2,7 +2,6 @@ import { createHash, randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import { type Address, formatAddress } from '../../shared/address.js';
 import { canonical, type Payload } from '../../shared/codec/index.js';
-import { TEARDOWN_MS } from '../../shared/protocol/messages.js';
 import { newToken } from '../../shared/tls/token.js';
 import type { AnyModule, DataOf } from '../api/module.js';
 import type { PoolOptions } from '../api/options.js';
@@ -81,7 +80,9 @@ class Launch {
     engine.taskNames = code.taskNames && new Set(code.taskNames);
     const dashboard =
       settings.dashboard &&
-      (await (await import('../dashboard/index.js')).openDashboard(settings.dashboard, view));
+      (await (
+        await import('../dashboard/index.js')
+      ).openDashboard(settings.dashboard, view, token ?? settings.token));
     this.cleanUps.push(() => dashboard?.close());
     let address: string | undefined;
     if (settings.listen && token) {
@@ -96,7 +97,7 @@ class Launch {
       view,
       dashboardUrl: dashboard?.url,
       ended: new Promise((resolve) => this.cleanUps.unshift(resolve)),
-      interrupt: () => shutdown.terminate(TEARDOWN_MS),
+      interrupt: () => shutdown.interrupt(),
     });
     engine.startDelivering();
     return new Pool({ settings, engine, view, shutdown, address, token, dashboardUrl: dashboard?.url });

@@ -93,7 +93,7 @@ export class Pool extends SharedObjectSource {
   }
 
   idle(): Promise<void> {
-    return new Promise((resolve) => this.#engine.work.whenIdle(resolve));
+    return this.#parts.shutdown.idle();
   }
 
   close(): Promise<void> {

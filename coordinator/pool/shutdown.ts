@@ -16,6 +16,8 @@ export class Shutdown {
   private closing: Promise<void> | undefined;
   private stopping: Promise<void> | undefined;
   private stopped = false;
+  /** Why the work is incomplete, where it was not the program that asked for the stop. */
+  private cutShort: Error | undefined;
 
   /** `release` frees all that the pool holds, once its agents have gone. */
   constructor(engine: Engine, release: () => Promise<void>) {
@@ -30,13 +32,18 @@ export class Shutdown {
     for (const shutdown of Shutdown.open) void shutdown.stop('is closed', TEARDOWN_MS);
   };
 
+  async idle(): Promise<void> {
+    await new Promise<void>((resolve) => this.engine.work.whenIdle(resolve));
+    if (this.cutShort) throw this.cutShort;
+  }
+
   close(): Promise<void> {
     const { work, delivery } = this.engine;
     this.closing ??= new Promise<void>((resolve) => {
       if (this.stopping) resolve(this.stopping);
       else work.whenIdle(() => resolve(this.stop('is closed', TEARDOWN_MS)));
     }).then(() => {
-      const failures = delivery.unseen.take();
+      const failures = delivery.unseen.take() ?? this.cutShort;
       if (failures) throw failures;
     });
     return this.closing;
@@ -46,9 +53,16 @@ export class Shutdown {
     return this.abort('was terminated', teardownMs);
   }
 
+  /** Ctrl-C. `idle()` and `close()` reject, so that the program cannot take a part of its work for the whole. */
+  interrupt(): Promise<void> {
+    if (!this.stopping) this.cutShort = new Error('The pool was interrupted');
+    return this.abort('was interrupted', TEARDOWN_MS);
+  }
+
   /** Going on without the journal would break the promise that a delivered result is on disk. */
   journalFailed(error: Error): void {
     const refusal = `was stopped by its journal (${error.message})`;
+    this.cutShort = error;
     this.engine.delivery.unseen.add(error);
     this.engine.scheduler.dropUnsynced(faultOf(refusal));
     void this.abort(refusal, HURRIED_TEARDOWN_MS);

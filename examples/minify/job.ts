@@ -13,12 +13,6 @@ const pool = await createPool<typeof tasks>(new URL('./tasks.ts', import.meta.ur
   token: randomUUID(),
 });
 
-// `warmpool run` stops the pool on Ctrl-C. What is left to do here is to print no totals of half a tree.
-let interrupted = false;
-process.on('SIGINT', () => {
-  interrupted = true;
-});
-
 console.log(`Minifying ${tree} in memory, on two agents at ${pool.address}`);
 const agents = await startAgents(pool, ['agent-a', 'agent-b']);
 
@@ -41,7 +35,5 @@ walk(tree);
 await pool.close(); // waits for the follow-ups too
 await agents.stop();
 
-if (!interrupted) {
-  console.log(`\n${summary.text()}`);
-  if (!summary.complete) process.exitCode = 1;
-}
+console.log(`\n${summary.text()}`);
+if (!summary.complete) process.exitCode = 1;

@@ -126,6 +126,15 @@ test('Ctrl-C ends the run on agents too, and is exit code 130 even after a failu
   expect(trace.notes('torn')).toHaveLength(1);
 });
 
+test.each(['idle', 'close'])('after Ctrl-C, a program does not get past %s()', async (method) => {
+  const { trace, cwd } = programOf(`pool.apply('wait'); await pool.${method}(); console.log('all done');`);
+  trace.open('teardown');
+  const { program, pressCtrlC } = foreground(['run', 'job.ts'], cwd);
+  await trace.noted('start');
+  pressCtrlC();
+  expect(await program.ended).toMatchObject({ code: 130, stdout: '' });
+});
+
 test('a second Ctrl-C does not wait for the teardown', async () => {
   const { trace, cwd } = programOf(`await pool.apply('wait');`);
   const { program, pressCtrlC } = foreground(['run', 'job.ts'], cwd);
