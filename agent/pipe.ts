@@ -76,6 +76,8 @@ export type FromWorker =
   | Result
   | Fatal
   | { readonly type: 'ready' }
+  /** With a concurrency above 1, for a task with a timeout, since a neighbour may have kept it waiting. */
+  | { readonly type: 'started'; readonly ticket: number }
   /** The batch has ended after a spooled result. */
   | { readonly type: 'paused' }
   | { readonly type: 'event'; readonly ticket: number; readonly payload: Payload }

@@ -7,6 +7,8 @@ export class Held {
   readonly assignment: Assignment;
   /** No earlier than it really started. */
   startedAt = 0;
+  /** Whether its timeout has begun to count. */
+  timed = false;
   stop: StopReason | undefined = undefined;
   /** When its worker is killed for not having stopped it. */
   killAt = Infinity;

@@ -113,6 +113,8 @@ export class Worker implements ProcessListener {
     switch (message.type) {
       case 'result':
         return this.workload.finish(message, now);
+      case 'started':
+        return this.workload.started(message.ticket, now);
       case 'paused':
         return this.workload.endBatch();
       case 'event':

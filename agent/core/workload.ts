@@ -52,11 +52,19 @@ export class Workload {
     const deadline = now + BATCH_DEADLINE_MS;
     for (const held of tasks) {
       held.startedAt = now;
+      held.timed = this.serial;
       this.tasks.push(held);
     }
     this.progressAt = now;
     if (this.serial) this.batch = { size: tasks.length, done: 0, deadline };
     this.process.send({ type: 'batch', deadline, assignments: tasks.map((held) => held.assignment) });
+  }
+
+  started(ticket: number, now: number): void {
+    const held = this.tasks.findLast(({ assignment }) => assignment.ticket === ticket);
+    if (!held) return;
+    held.startedAt = now;
+    held.timed = true;
   }
 
   /** Takes in the spooled results. Must precede any look at which task runs. */
@@ -163,6 +171,6 @@ export class Workload {
   }
 }
 
-function timeoutAt({ assignment, startedAt, stop }: Held): number {
-  return assignment.spec.timeoutMs > 0 && !stop ? startedAt + assignment.spec.timeoutMs : Infinity;
+function timeoutAt({ assignment, startedAt, timed, stop }: Held): number {
+  return assignment.spec.timeoutMs > 0 && timed && !stop ? startedAt + assignment.spec.timeoutMs : Infinity;
 }

@@ -96,6 +96,8 @@ export class Runner {
   }
 
   private async runBeside(assignment: Assignment): Promise<void> {
+    if (assignment.spec.timeoutMs > 0)
+      this.station.channel.send({ type: 'started', ticket: assignment.ticket });
     const startedAt = monotonicMs();
     const attempt = new Attempt(this.station, assignment);
     const pending = this.start(assignment, attempt);

@@ -200,13 +200,8 @@ export class Audit {
       case 'thrown':
         return task.throwsUntil > 0 && history.some(({ ending }) => ending === 'threw');
       case 'timeout':
-        // Among several tasks at once, one can wait out its time behind a neighbour that blocks the worker.
-        // And a task's time can run out before its agent has heard of a silent death.
-        return (
-          task.spec.timeoutMs > 0 &&
-          (this.sim.scenario.concurrency > 1 ||
-            history.some(({ late, worker }) => late || worker.diedSilently))
-        );
+        // A task's time can run out before its agent has heard of a silent death.
+        return task.spec.timeoutMs > 0 && history.some(({ late, worker }) => late || worker.diedSilently);
       case 'setup':
         return this.setupFailures >= 3;
       default: {

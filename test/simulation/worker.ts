@@ -113,7 +113,10 @@ export class FakeWorker implements WorkerProcess {
       this.runInTurn(message, 0);
     } else if (message.type === 'batch') {
       for (const each of message.assignments)
-        this.loop.run(() => this.start(each, (result) => this.say(result)));
+        this.loop.run(() => {
+          if (each.spec.timeoutMs > 0) this.say({ type: 'started', ticket: each.ticket });
+          this.start(each, (result) => this.say(result));
+        });
     }
   }
 
