@@ -153,6 +153,8 @@ export class Fleet {
     if (now < this.beatAt) return this.beatAt;
     const { agentTimeoutMs } = this.run;
     const intervalMs = heartbeatMs(agentTimeoutMs);
+    // After a long block agents hang up, and dialling again takes several turns, which may all be blocked too.
+    if (now - this.beatAt > agentTimeoutMs * 0.3) for (const peer of this.peers.values()) this.heard(peer);
     this.clock = this.clockAt(now);
     this.beatAt = now + intervalMs;
     for (const peer of this.peers.values()) {
