@@ -82,7 +82,8 @@ export class Connection {
   private open(welcome: Welcome): void {
     clearTimeout(this.timer);
     const arrival = this.agent.welcomed(welcome, this.out);
-    if (arrival === 'declined') return this.close({ details: 'this agent takes no more runs' });
+    if (arrival === 'declined')
+      return this.close({ details: 'it offered a session that this agent does not take' });
     this.onArrival(arrival);
     this.out.sendNow({ ping: monotonicMs() });
     // Gives up on a silent stream well before the coordinator gives up on the agent, to try a fresh one.

@@ -18,16 +18,16 @@ export class ActivityReporter {
       const held = worker?.workload.tasks[0];
       return held && now - held.startedAt >= NOTEWORTHY_MS ? [{ index, held }] : [];
     });
-    const tickets = busy.map(({ held }) => held.assignment.ticket).join();
-    if (tickets !== this.told) {
+    const tickets = busy.map(({ held }) => held.assignment.ticket);
+    if (tickets.join() !== this.told) {
       outbox.send({
         type: 'activity',
         slots: busy.map(({ index }) => index),
-        names: busy.map(({ held }) => held.assignment.spec.name),
+        tickets,
         runningMs: busy.map(({ held }) => now - held.startedAt),
       });
     }
-    this.told = tickets;
+    this.told = tickets.join();
     return this.dueAt;
   }
 }

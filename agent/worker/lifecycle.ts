@@ -1,4 +1,5 @@
 import { encodeThrown, type Payload } from '../../shared/codec/index.js';
+import { describeThrown } from '../../shared/describe-thrown.js';
 import { isTaskName, unknownTask } from '../../shared/task-names.js';
 import type { Init, ToWorker } from '../pipe.js';
 import { killOwnTree } from '../process/tree.js';
@@ -8,14 +9,6 @@ import { Calls } from './calls.js';
 import { Channel, vanish } from './channel.js';
 import { loadModule } from './load.js';
 import { Runner, type TaskFunction } from './runner.js';
-
-function describe(error: unknown): string {
-  try {
-    return error instanceof Error ? `${error.name}: ${error.message}` : String(error);
-  } catch {
-    return 'a value that cannot be shown';
-  }
-}
 
 /** A worker from the inside: loads the module, sets up, serves its agent's messages, and tears down. */
 export class Lifecycle {
@@ -49,7 +42,7 @@ export class Lifecycle {
       if (process.listenerCount('uncaughtException') > 1) return;
       const what = origin === 'unhandledRejection' ? 'an unhandled rejection' : 'an uncaught exception';
       this.die(
-        `it had ${what}: ${error instanceof Error ? (error.stack ?? describe(error)) : describe(error)}`,
+        `it had ${what}: ${error instanceof Error ? (error.stack ?? describeThrown(error)) : describeThrown(error)}`,
         encodeThrown(error),
       );
     });
@@ -88,7 +81,7 @@ export class Lifecycle {
   private prepare(failure: string, step: () => Promise<void>): void {
     const done: Promise<void> = (this.preparing ?? Promise.resolve())
       .then(() => (this.stopping ? undefined : step()))
-      .catch((error: unknown) => this.die(`${failure}: ${describe(error)}`, encodeThrown(error)));
+      .catch((error: unknown) => this.die(`${failure}: ${describeThrown(error)}`, encodeThrown(error)));
     this.preparing = done;
     void done.then(() => {
       if (this.preparing === done) this.preparing = undefined;
@@ -148,7 +141,10 @@ export class Lifecycle {
       if (this.teardown) await this.teardown.call(this.begin('teardown'), backend);
       else await (backend?.[Symbol.asyncDispose] ?? backend?.[Symbol.dispose])?.call(backend);
     } catch (error) {
-      this.station.channel.send({ type: 'warning', text: `failed in its teardown: ${describe(error)}` });
+      this.station.channel.send({
+        type: 'warning',
+        text: `failed in its teardown: ${describeThrown(error)}`,
+      });
     } finally {
       process.exit(0);
     }

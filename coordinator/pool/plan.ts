@@ -57,6 +57,7 @@ const RULES = {
 export type Method = keyof typeof RULES;
 
 export const NO_OPTIONS: PlanOptions = Object.freeze({});
+const TASK_NAME = rule('the name of a function that the task module exports', text.accepts);
 const MAX_REMEMBERED_NAMES = 1000;
 
 function sameFields<Fields extends object>(a: Fields, b: Fields): boolean {
@@ -106,7 +107,7 @@ export class Planner {
   private make(name: string, mode: TaskSpec['mode'], options: PlanOptions): Plan {
     const { defaults, latest } = this;
     const { worker, affinity } = options;
-    check('The task name', text, name);
+    check('The task', TASK_NAME, name);
     if (worker !== undefined && affinity !== undefined)
       throw new UsageError('A task can have a worker or an affinity, not both');
     const timeoutMs = options.timeoutMs ?? defaults.timeoutMs ?? Infinity;

@@ -85,6 +85,10 @@ export abstract class TaskBase<Result> implements Task<Result> {
     return true;
   }
 
+  toJSON(): Pick<Task, 'id' | 'state'> {
+    return { id: this.id, state: this.state };
+  }
+
   [inspect.custom](): string {
     return `Task { id: ${this.id}, state: '${this.state}' }`;
   }

@@ -55,14 +55,14 @@ export class Unseen {
 /** For people: what failed, with the stack that points into their own code. */
 export function describeFailure(error: unknown): string {
   if (!(error instanceof TaskError)) return inspect(error);
-  const { message, task, cause } = error;
+  const { message, task, cause, attempts } = error;
   const args = inspect(task.args, {
     depth: 2,
     maxStringLength: 200,
     maxArrayLength: 10,
     breakLength: Infinity,
   });
-  return `${message}\n  arguments: ${args}${cause instanceof Error ? `\n${inspect(cause).replace(/^/gm, '  ')}` : ''}`;
+  return `${message}\n  arguments: ${args}${attempts > 1 ? `\n  attempts: ${attempts}` : ''}${cause instanceof Error ? `\n${inspect(cause).replace(/^/gm, '  ')}` : ''}`;
 }
 
 export function describeFailures({ message, errors }: AggregateError): string {

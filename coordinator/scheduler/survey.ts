@@ -29,13 +29,13 @@ export function countRunning(fleet: Fleet, concurrency: number): number {
 }
 
 export function activityOf(fleet: Fleet, now: number): Activity[] {
-  return [...fleet.peers.values()].flatMap(({ activity, workers }) => {
+  return [...fleet.peers.values()].flatMap(({ activity, workers, tickets }) => {
     if (!activity) return [];
-    const { slots, names, runningMs } = activity.report;
-    return slots.map((slot, index) => ({
-      workerId: workers[slot]?.info.id ?? '',
-      taskName: names[index] ?? '',
-      runningMs: (runningMs[index] ?? 0) + now - activity.at,
-    }));
+    const { report, at } = activity;
+    return report.slots.flatMap((slot, index) => {
+      const job = tickets.get(report.tickets[index] ?? 0);
+      const runningMs = (report.runningMs[index] ?? 0) + now - at;
+      return job ? [{ workerId: workers[slot]?.info.id ?? '', taskName: job.spec.name, runningMs }] : [];
+    });
   });
 }

@@ -94,7 +94,7 @@ export type Logs = Message<
   'logs',
   { slot: number; generation: number; pid: number; stream: LogStream; payload: Payload }
 >;
-export type Activity = Message<'activity', { slots: number[]; names: string[]; runningMs: number[] }>;
+export type Activity = Message<'activity', { slots: number[]; tickets: number[]; runningMs: number[] }>;
 
 /** What an agent says that has no bearing on scheduling. */
 export type Notice =

@@ -40,7 +40,7 @@ test('bad calls throw at once, and leave the pool able to close', async () => {
   const pool = await poolOf(TASKS, { lazy: true });
   for (const [call, text] of [
     [() => pool.apply('echo', 'text'), 'must be an array'],
-    [() => pool.apply(undefined), 'The task name must be'],
+    [() => pool.apply(undefined), 'The task must be the name of a function'],
     [() => pool.apply('echo', [], null), 'must be an object'],
     [() => pool.apply('echo', [], { timeout: 5 }), 'Did you mean timeoutMs?'],
     [() => pool.apply('echo', [], { retries: -1 }), 'retries must be a whole number, 0 or more, not -1'],

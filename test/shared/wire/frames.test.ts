@@ -83,7 +83,7 @@ const MESSAGES = {
   withdraw: { process: count, call: count },
   exited: { process: count },
   logs: { slot: small, generation: small, pid: small, stream: text, payload },
-  activity: { slots: list(small), names: list(text), runningMs: list(ms) },
+  activity: { slots: list(small), tickets: list(ms), runningMs: list(ms) },
   warning: { text },
   leaving: {},
   stopped: {},
