@@ -41,7 +41,8 @@ function cachedCode(): CodeSource {
 export async function serve(options: ServeOptions, leave: AbortSignal): Promise<void> {
   const { address, token, name, workers, labels, dir, workerEnv } = options;
   const log = pino({ name }, pino.destination({ fd: 2, sync: true }));
-  process.title = `warmpool agent ${formatAddress(address)}`;
+  // Slurm loses track of a process with a space in the first 15 characters of its title. Workers have none either.
+  process.title = `warmpool-agent@${formatAddress(address)}`;
   const dial = await dialler(address, token);
   const createHost = (wake: () => void): Machine =>
     new Machine({ code: cachedCode(), dir, workerEnv, token, wake });

@@ -18,10 +18,9 @@ host=$(scontrol show node "$SLURMD_NODENAME" | grep -oP 'NodeAddr=\K\S+')
 warmpool run "$program" --listen "0.0.0.0:$port" --workers 0 -- "$@" &
 coordinator=$!
 # The options keep the other agents going when one dies. srun does not inherit --cpus-per-task in every version.
-# `timeout 0` only passes signals on: Slurm's proctrack/linuxproc cannot see a process with a space in its title.
 srun --ntasks="$SLURM_JOB_NUM_NODES" --ntasks-per-node=1 \
   ${SLURM_CPUS_PER_TASK:+"--cpus-per-task=$SLURM_CPUS_PER_TASK"} \
-  --no-kill --kill-on-bad-exit=0 --wait=0 timeout --foreground 0 warmpool agent "$host:$port" &
+  --no-kill --kill-on-bad-exit=0 --wait=0 warmpool agent "$host:$port" &
 agents=$!
 
 running() { kill -0 "$1" 2>/dev/null; }

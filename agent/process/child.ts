@@ -107,7 +107,7 @@ export class Child implements WorkerProcess {
       this.finish(`it could not be started: ${messageOf(error)}`, false);
     try {
       // A title can be no longer than the command line that it replaces, so the title is on that already.
-      const title = `warmpool worker ${worker.id} on ${worker.agent}`;
+      const title = `warmpool-worker ${worker.id} on ${worker.agent}`;
       const child = spawn(process.execPath, [packageFile('dist/worker-main.js'), title], {
         cwd: init.dir,
         env,

@@ -3,7 +3,7 @@ import { Socket } from 'node:net';
 import { INBOX_FD, MessageReader, type ToWorker } from '../pipe.js';
 import { Lifecycle } from './lifecycle.js';
 
-process.title = process.argv.pop() ?? 'warmpool worker';
+process.title = process.argv.pop() ?? 'warmpool-worker';
 
 // With blocking output, what a task prints neither piles up in memory nor is lost in a crash.
 // The streams are made on first use, which most workers never pay for.

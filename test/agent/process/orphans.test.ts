@@ -86,7 +86,7 @@ test('nothing outlives a program that is killed', async () => {
 test('titles tell agents and workers apart', async () => {
   const { pool, agents } = await clusterOf('export const task = () => {};', [['--workers', '2']]);
   const titleOf = (pid) => readFileSync(`/proc/${pid}/cmdline`, 'utf8').replaceAll('\0', ' ').trim();
-  expect(titleOf(agents[0].pid)).toBe(`warmpool agent ${pool.address}`);
+  expect(titleOf(agents[0].pid)).toBe(`warmpool-agent@${pool.address}`);
   for (const { id, pid } of pool.status().agents[0].workers)
-    expect(titleOf(pid)).toBe(`warmpool worker ${id} on agent0`);
+    expect(titleOf(pid)).toBe(`warmpool-worker ${id} on agent0`);
 });
