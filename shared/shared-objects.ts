@@ -54,9 +54,8 @@ export interface Answer {
 export interface Caller {
   /**
    * The answer always comes, also after `withdraw`: only the coordinator knows which was first.
-   * A `scoped` lease is one that `run` takes and will give back by itself.
    */
-  call(ref: SharedRef, operation: Operation, payload: Payload, scoped: boolean): PendingCall;
+  call(ref: SharedRef, operation: Operation, payload: Payload): PendingCall;
 }
 
 export interface PendingCall {
@@ -101,18 +100,13 @@ class Handle {
     this[SHARED_REF] = ref;
   }
 
-  protected async ask(
-    operation: Operation,
-    wait: WaitOptions = {},
-    item: Payload = '',
-    scoped = false,
-  ): Promise<unknown> {
+  protected async ask(operation: Operation, wait: WaitOptions = {}, item: Payload = ''): Promise<unknown> {
     const { timeoutMs, signal } = checkedWait(wait);
     const ref = this[SHARED_REF];
     const what = `${ref.kind} ${JSON.stringify(ref.name)}`;
     signal?.throwIfAborted();
 
-    const call = this.#caller.call(ref, operation, item, scoped);
+    const call = this.#caller.call(ref, operation, item);
     const withdraw = (): void => call.withdraw();
     const timer =
       timeoutMs === undefined ? undefined : setTimeout(withdraw, Math.min(timeoutMs, MAX_DELAY_MS));
@@ -181,12 +175,12 @@ class LockHandle extends Handle implements Lock {
   async run<Result>(action: () => Result, options?: WaitOptions): Promise<Awaited<Result>> {
     if (typeof action !== 'function')
       throw new UsageError('run takes a function, as in run(async () => { … })');
-    await this.ask('acquire', options, '', true);
+    await this.ask('acquire', options);
     try {
       return await action();
     } finally {
       // A release is refused only if the lease has ended already, which must not hide the action's outcome.
-      await this.ask('release', {}, '', true).catch(() => {});
+      await this.ask('release').catch(() => {});
     }
   }
 }

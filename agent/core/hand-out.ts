@@ -9,8 +9,7 @@ import type { Workload } from './workload.js';
 export const NO_CAPACITY: Capacity = { type: 'capacity', lanes: 0, coldLanes: 0, window: 0 };
 
 function roomIn(slot: Slot): number {
-  if (!slot.worker?.serving) return 0;
-  return Math.min(slot.worker.workload.room, slot.state === 'retiring' ? Infinity : slot.allowance);
+  return slot.worker?.serving ? slot.worker.workload.room : 0;
 }
 
 function workloadOf(slot: Slot): Workload {
@@ -21,14 +20,15 @@ function workloadOf(slot: Slot): Workload {
 function startBatch(crew: Crew, slot: Slot, queue: PriorityQueue<Held>, limit: number, now: number): boolean {
   const workload = workloadOf(slot);
   const serial = crew.run.concurrency === 1;
+  const { allowance } = slot;
   const batch: Held[] = [];
   for (let bytes = 0; batch.length < limit && bytes < MESSAGE_BYTES; ) {
     const held = queue.peek();
     if (!held) break;
     const { spec, alone, args } = held.assignment;
+    if (!spec.pinned && batch.length >= allowance) break;
     // A crash is charged to the first unreported task of a batch, even in the instant before it starts.
-    if (serial ? spec.atMostOnce && batch.length > 0 : alone && batch.length + workload.tasks.length > 0)
-      break;
+    if (serial ? spec.atMostOnce && batch.length > 0 : alone && (batch.length > 0 || !workload.quiet)) break;
     batch.push(held);
     queue.pop();
     bytes += args.length;
@@ -45,7 +45,9 @@ export function handOut(crew: Crew, slots: readonly Slot[], queue: PriorityQueue
   }
   for (let progress = true; progress && queue.size > 0; ) {
     progress = false;
-    const free = slots.filter((slot) => slot.state === 'ready' && slot.own.size === 0 && roomIn(slot) > 0);
+    const free = slots.filter(
+      (slot) => slot.state === 'ready' && slot.own.size === 0 && roomIn(slot) > 0 && slot.allowance > 0,
+    );
     free.sort((a, b) => workloadOf(a).tasks.length - workloadOf(b).tasks.length);
     for (const [index, slot] of free.entries()) {
       const share = Math.ceil(queue.size / (free.length - index));

@@ -16,6 +16,8 @@ export class Held {
   used = 0;
   /** Its unanswered calls on shared objects, plus its leases. */
   claims = 0;
+  openCalls = 0;
+  calledAt = 0;
 
   constructor(assignment: Assignment) {
     this.assignment = assignment;

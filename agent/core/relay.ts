@@ -1,6 +1,6 @@
 import type { Payload } from '../../shared/codec/index.js';
 import { type Call, type CallFields, costOfEvent, type ReplyStatus } from '../../shared/protocol/messages.js';
-import { Used } from '../../shared/protocol/tasks.js';
+import { isQueueOrEvent, Used } from '../../shared/protocol/tasks.js';
 import type { Held } from './held.js';
 import type { WorkerProcess } from './host.js';
 import type { Outbox } from './outbox.js';
@@ -30,13 +30,17 @@ export class Relay {
     if (cost > 0) this.process.credit(cost);
   }
 
-  call(fields: CallFields, running: readonly Held[]): void {
+  call(fields: CallFields, running: readonly Held[], now: number): void {
     const owner = running.find((held) => held.assignment.ticket === fields.ticket);
-    const volatile = fields.kind === 'queue' || fields.kind === 'event';
+    const volatile = isQueueOrEvent(fields);
     // A call that names no task may have come from any that runs.
     for (const held of owner ? [owner] : running)
       held.used |= Used.SharedObject | (volatile ? Used.QueueOrEvent : 0);
-    if (owner) owner.claims++;
+    if (owner) {
+      owner.claims++;
+      owner.openCalls++;
+      owner.calledAt = now;
+    }
     const message: Call = { ...fields, type: 'call', process: this.serial };
     this.calls.set(fields.call, { message, owner, withdrawn: false });
     this.outbox.send(message);
@@ -57,7 +61,10 @@ export class Relay {
     const { owner, message } = pending;
     const lease =
       status === 'ok' ? Number(message.operation === 'acquire') - Number(message.operation === 'release') : 0;
-    if (owner) owner.claims = Math.max(0, owner.claims - 1 + lease);
+    if (owner) {
+      owner.claims = Math.max(0, owner.claims - 1 + lease);
+      owner.openCalls--;
+    }
     this.process.send({ type: 'reply', call, status, payload });
   }
 

@@ -32,7 +32,7 @@ export class Slot {
     this.state = crew.run.lazy ? 'lazy' : 'starting';
   }
 
-  /** How many more tasks its worker may be handed before it is past a limit. */
+  /** How many more tasks its worker may be handed before it is past a limit. Pinned ones need none. */
   get allowance(): number {
     const workload = this.worker?.workload;
     const { maxTasks } = this.crew.run;
@@ -64,6 +64,7 @@ export class Slot {
 
   retire(generation: number): void {
     if (generation !== this.generation || this.stopping) return;
+    this.setupFailures = 0;
     this.worker?.leave(TEARDOWN_MS);
     this.succeed(this.crew.run.lazy ? 'lazy' : 'starting');
   }

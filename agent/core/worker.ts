@@ -35,6 +35,7 @@ export class Worker implements ProcessListener {
   private readonly crew: Crew;
   private readonly slot: number;
   private readonly listener: WorkerListener;
+  private readonly replays: Replay[] = [];
   private readyAt: number | undefined;
   /** How many `open` messages it has not answered: until then it is in set-up, or in a late replay. */
   private opening = 0;
@@ -62,17 +63,22 @@ export class Worker implements ProcessListener {
     );
     this.workload = new Workload(crew, slot, this.process);
     this.relay = new Relay(crew.outbox, this.process, this.serial);
-    for (const replay of crew.replays.values()) this.replay(replay);
+    for (const replay of crew.replays.values()) this.catchUpOn(replay);
     this.open();
   }
 
   get serving(): boolean {
-    return this.opening === 0 && this.teardownMs === undefined && !this.lastWords && !this.workload.condemned;
+    return (
+      this.opening + this.replays.length === 0 &&
+      this.teardownMs === undefined &&
+      !this.lastWords &&
+      !this.workload.condemned
+    );
   }
 
-  /** It gets no task meanwhile, or that would spend its timeout waiting, and be blamed for the replay's crash. */
+  /** A replay is part of set-up, so no task runs beside it: it waits for those that run, and no more start. */
   catchUpOn(replay: Replay): void {
-    if (this.teardownMs === undefined && this.replay(replay)) this.open();
+    if (this.generation > (replay.covered[this.slot] ?? -1)) this.replays.push(replay);
   }
 
   /** Has it torn down once it has nothing in hand. */
@@ -86,8 +92,9 @@ export class Worker implements ProcessListener {
     // It is dead, though its exit is still to come: none of its tasks can time out any more.
     if (this.lastWords) return Infinity;
     const next = this.workload.advance(now);
+    if (this.replays.length > 0 && this.teardownMs === undefined && this.workload.idle) this.open();
     const inSetup = this.opening > 0;
-    if (inSetup && this.killAt === Infinity && !this.killedFor && this.workload.idle)
+    if (inSetup && this.killAt === Infinity && !this.killedFor)
       this.killAt = now + this.crew.run.setupTimeoutMs;
     if (this.teardownMs !== undefined && !this.toldToStop && this.workload.idle) {
       this.toldToStop = true;
@@ -120,7 +127,7 @@ export class Worker implements ProcessListener {
       case 'event':
         return this.relay.event(message.ticket, message.payload);
       case 'call':
-        return this.relay.call(message, this.workload.running);
+        return this.relay.call(message, this.workload.running, now);
       case 'withdraw':
         return this.relay.withdraw(message.call);
       case 'warning':
@@ -158,14 +165,9 @@ export class Worker implements ProcessListener {
     this.crew.host.wake();
   }
 
-  /** Returns whether this worker needs it. */
-  private replay({ id, name, covered, payload }: Replay): boolean {
-    const needed = this.generation > (covered[this.slot] ?? -1);
-    if (needed) this.process.send({ type: 'replay', id, name, payload });
-    return needed;
-  }
-
   private open(): void {
+    for (const { id, name, payload } of this.replays.splice(0))
+      this.process.send({ type: 'replay', id, name, payload });
     this.opening++;
     this.process.send({ type: 'open' });
   }

@@ -8,6 +8,8 @@ import { BATCH_DEADLINE_MS } from './pacing.js';
 /** How long a task has to heed its signal before its worker is killed. */
 const ABORT_GRACE_MS = 1000;
 
+const DORMANT_MS = 1000;
+
 /** The tasks in the hands of one worker process: which of them run, their deadlines, and who is to blame. */
 export class Workload {
   /** In the order handed over. With a concurrency of 1, only the first can be running. */
@@ -41,9 +43,17 @@ export class Workload {
     return this.serial && this.tasks.length > 1 ? this.tasks.slice(0, 1) : this.tasks;
   }
 
+  /** Whether a suspect can be alone here. Tasks that wait on a shared object may be waiting for it, so they do not count. */
+  get quiet(): boolean {
+    return this.tasks.every(
+      ({ openCalls, calledAt }) => openCalls > 0 && this.crew.host.now() - calledAt >= DORMANT_MS,
+    );
+  }
+
   /** How many tasks it can be handed now. */
   get room(): number {
-    if (this.batch || this.condemned || this.tasks[0]?.assignment.alone) return 0;
+    if (this.batch || this.condemned) return 0;
+    if (this.tasks.some(({ assignment }) => assignment.alone) && !this.quiet) return 0;
     if (this.serial) return Math.min(this.batchLimit, this.crew.pacing.batchSize);
     return this.crew.run.concurrency - this.tasks.length;
   }

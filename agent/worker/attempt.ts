@@ -1,3 +1,4 @@
+import type { AsyncLocalStorage } from 'node:async_hooks';
 import { setMaxListeners } from 'node:events';
 import { decode, encode, type Payload } from '../../shared/codec/index.js';
 import type { WorkerInfo } from '../../shared/identity.js';
@@ -12,8 +13,12 @@ export interface Station {
   readonly worker: WorkerInfo;
   readonly channel: Channel;
   readonly calls: Calls;
-  /** The tasks that are running, by ticket. */
-  readonly running: Map<number, Attempt>;
+  /** The tasks that are running. */
+  readonly running: Attempt[];
+  /** Which task the calling code belongs to. Following that slows every promise, so it waits for `hasHandles`. */
+  readonly current: AsyncLocalStorage<Attempt>;
+  /** Whether a handle on a shared object has been made in this worker. */
+  hasHandles: boolean;
   readonly concurrency: number;
   backend: unknown;
   data: unknown;
@@ -28,6 +33,7 @@ export type Errand = Pick<Assignment, 'ticket' | 'id' | 'attempt'> & {
 export class Attempt extends SharedObjectSource implements Context {
   readonly backend: unknown;
   readonly worker: WorkerInfo;
+  running = false;
   readonly #station: Station;
   readonly #errand: Errand;
   #controller: AbortController | undefined;
@@ -58,9 +64,12 @@ export class Attempt extends SharedObjectSource implements Context {
   get emit(): (value: unknown) => void {
     return (value) => {
       const { ticket, spec } = this.#errand;
-      const { running, channel } = this.#station;
-      if (spec.emits && running.get(ticket) === this) channel.emit(ticket, encode(value, 'event'));
+      if (spec.emits && this.running) this.#station.channel.emit(ticket, encode(value, 'event'));
     };
+  }
+
+  get ticket(): number {
+    return this.#errand.ticket;
   }
 
   get aborted(): boolean {
@@ -82,10 +91,11 @@ export class Attempt extends SharedObjectSource implements Context {
   }
 
   protected caller(): Caller {
+    this.#station.hasHandles = true;
     return {
-      call: (ref, operation, payload, scoped) => {
-        const owner = this.#owner(scoped);
-        const ticket = owner ? owner.#errand.ticket : 0;
+      call: (ref, operation, payload) => {
+        const owner = this.#owner();
+        const ticket = owner?.ticket ?? 0;
         const call = this.#station.calls.call(ref, operation, payload, ticket, owner?.signal);
         if (owner && operation === 'put') {
           const puts = (owner.#puts ??= new Set());
@@ -98,14 +108,9 @@ export class Attempt extends SharedObjectSource implements Context {
     };
   }
 
-  /**
-   * The task that a call belongs to, if any. A handle that was made in `setup`, or kept from an earlier
-   * task, acts for the one task that can be running, except in `run`, which may span tasks.
-   */
-  #owner(scoped: boolean): Attempt | undefined {
-    const { running, concurrency } = this.#station;
-    if (running.get(this.#errand.ticket) === this) return this;
-    return concurrency === 1 && !scoped ? running.values().next().value : undefined;
+  /** The task that a call belongs to, if any. A handle may have been made in `setup`, or by another task. */
+  #owner(): Attempt | undefined {
+    return [this.#station.current.getStore(), this].find((attempt) => attempt?.running);
   }
 
   #control(): AbortController {

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { encodeThrown, type Payload } from '../../shared/codec/index.js';
 import { describeThrown } from '../../shared/describe-thrown.js';
 import { isTaskName, unknownTask } from '../../shared/task-names.js';
@@ -31,7 +32,9 @@ export class Lifecycle {
       worker,
       channel,
       calls,
-      running: new Map(),
+      running: [],
+      current: new AsyncLocalStorage(),
+      hasHandles: false,
       concurrency,
       backend: undefined,
       data: undefined,
@@ -151,7 +154,12 @@ export class Lifecycle {
   }
 
   private die(reason: string, payload: Payload): never {
-    this.station.channel.send({ type: 'fatal', reason, running: [...this.station.running.keys()], payload });
+    this.station.channel.send({
+      type: 'fatal',
+      reason,
+      running: this.station.running.map(({ ticket }) => ticket),
+      payload,
+    });
     this.perish();
   }
 }

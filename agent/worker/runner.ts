@@ -27,6 +27,10 @@ function returned(value: unknown, outcome: Outcome = Outcome.Succeeded, wrappers
   }
 }
 
+function afterPuts(attempt: Attempt, ending: Ending): Ending | Promise<Ending> {
+  return attempt.pendingPuts?.then(() => ending) ?? ending;
+}
+
 async function runChunk(
   task: TaskFunction,
   attempt: Attempt,
@@ -73,7 +77,9 @@ export class Runner {
     this.station.channel.cutBatch();
     const [message, name] =
       reason === 'timeout' ? ['timed out', 'TimeoutError'] : ['was cancelled', 'AbortError'];
-    this.station.running.get(ticket)?.abort(new DOMException(`The task ${message}`, name));
+    this.station.running
+      .find((attempt) => attempt.ticket === ticket)
+      ?.abort(new DOMException(`The task ${message}`, name));
   }
 
   private async runInTurn({ assignments, deadline }: Batch): Promise<void> {
@@ -86,7 +92,7 @@ export class Runner {
       const pending = this.start(assignment, attempt);
       const ending = pending instanceof Promise ? await pending : pending;
       const endedAt = monotonicMs();
-      const result = this.conclude(assignment, attempt, ending, endedAt - startedAt);
+      const result = this.conclude(attempt, ending, endedAt - startedAt);
       const last = index === assignments.length - 1 || endedAt >= deadline || result.bloated;
       if (last || !channel.spool(result)) return channel.send(result);
       // Checked after the report: the agent relies on that order when it takes the rest back.
@@ -102,16 +108,20 @@ export class Runner {
     const attempt = new Attempt(this.station, assignment);
     const pending = this.start(assignment, attempt);
     const ending = pending instanceof Promise ? await pending : pending;
-    this.station.channel.send(this.conclude(assignment, attempt, ending, monotonicMs() - startedAt));
+    this.station.channel.send(this.conclude(attempt, ending, monotonicMs() - startedAt));
   }
 
   /** Never throws or rejects. */
   private start(assignment: Assignment, attempt: Attempt): Ending | Promise<Ending> {
-    this.station.running.set(assignment.ticket, attempt);
-    const ending = this.invoke(assignment, attempt);
-    const afterPuts = (ending: Ending): Ending | Promise<Ending> =>
-      attempt.pendingPuts?.then(() => ending) ?? ending;
-    return ending instanceof Promise ? ending.then(afterPuts) : afterPuts(ending);
+    const { running, current, hasHandles } = this.station;
+    running.push(attempt);
+    attempt.running = true;
+    const ending = hasHandles
+      ? current.run(attempt, () => this.invoke(assignment, attempt))
+      : this.invoke(assignment, attempt);
+    return ending instanceof Promise
+      ? ending.then((ending) => afterPuts(attempt, ending))
+      : afterPuts(attempt, ending);
   }
 
   private invoke({ spec, args }: Assignment, attempt: Attempt): Ending | Promise<Ending> {
@@ -127,14 +137,13 @@ export class Runner {
     }
   }
 
-  private conclude(
-    { ticket }: Assignment,
-    { aborted }: Attempt,
-    [outcome, payload]: Ending,
-    durationMs: number,
-  ): Result {
-    this.station.running.delete(ticket);
+  private conclude(attempt: Attempt, ending: Ending, durationMs: number): Result {
+    const { running } = this.station;
+    const last = running.pop() as Attempt;
+    if (last !== attempt) running[running.indexOf(attempt)] = last;
+    attempt.running = false;
+    const { ticket, aborted } = attempt;
     const bloated = this.maxMemoryBytes > 0 && process.memoryUsage.rss() > this.maxMemoryBytes;
-    return { type: 'result', ticket, outcome, aborted, bloated, durationMs, payload };
+    return { type: 'result', ticket, outcome: ending[0], aborted, bloated, durationMs, payload: ending[1] };
   }
 }

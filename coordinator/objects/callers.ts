@@ -15,10 +15,11 @@ interface Guests {
 export class Callers {
   readonly program: Caller;
   private readonly registry: Registry;
+  private readonly programParty = new Party(false, () => true);
   private readonly agents = new Map<Peer, Guests>();
 
   constructor(registry: Registry) {
-    const party = new Party(false, () => true);
+    const party = this.programParty;
     this.registry = registry;
     this.program = {
       call: (ref, operation, payload) => {
@@ -32,6 +33,10 @@ export class Callers {
         return { answer, withdraw: () => registry.withdraw(request) };
       },
     };
+  }
+
+  get programWaits(): boolean {
+    return this.programParty.waits.size > 0;
   }
 
   /** `known` is whether the call's ticket is one of this coordinator's. */

@@ -38,18 +38,26 @@ export class Listeners {
     return this.lists[name].length > 0;
   }
 
-  emit<Name extends keyof PoolEvents>(name: Name, event: PoolEvents[Name]): void {
+  /** `tally` counts the listeners up as each is called, and down as each finishes. */
+  emit<Name extends keyof PoolEvents>(
+    name: Name,
+    event: PoolEvents[Name],
+    tally?: (change: number) => void,
+  ): void {
     for (const listener of this.lists[name]) {
+      tally?.(1);
       runCallback(
         this.work,
         () => listener(event as never),
-        (failure) =>
-          failure &&
-          this.onFailure(
-            new Error(`A '${name}' listener threw: ${describeThrown(failure.error)}`, {
-              cause: failure.error,
-            }),
-          ),
+        (failure) => {
+          if (failure)
+            this.onFailure(
+              new Error(`A '${name}' listener threw: ${describeThrown(failure.error)}`, {
+                cause: failure.error,
+              }),
+            );
+          tally?.(-1);
+        },
       );
     }
   }

@@ -18,7 +18,12 @@ export function deliverLogs(
     return;
   }
   const worker = peer.workerInfo(slot, generation, pid);
+  let unfinished = 1;
+  const tally = (change: number): void => {
+    unfinished += change;
+    if (unfinished === 0) logged();
+  };
   for (const line of payload.toString().split(/\r?\n/).slice(0, -1))
-    listeners.emit('log', { worker, stream, line });
-  logged();
+    listeners.emit('log', { worker, stream, line }, tally);
+  tally(-1);
 }

@@ -29,7 +29,7 @@ export class Shutdown {
 
   /** A program that ends without `close()` still has its backends torn down. */
   private static readonly stopAll = (): void => {
-    for (const shutdown of Shutdown.open) void shutdown.stop('is closed', TEARDOWN_MS);
+    for (const shutdown of Shutdown.open) void shutdown.ranOutOfWork();
   };
 
   async idle(): Promise<void> {
@@ -66,6 +66,19 @@ export class Shutdown {
     this.engine.delivery.unseen.add(error);
     this.engine.scheduler.dropUnsynced(faultOf(refusal));
     void this.abort(refusal, HURRIED_TEARDOWN_MS);
+  }
+
+  private async ranOutOfWork(): Promise<void> {
+    const { engine } = this;
+    const { census } = engine.scheduler.fleet;
+    if (!engine.delivery.callers.programWaits || census.starting === 0)
+      return this.stop('is closed', TEARDOWN_MS);
+    // A `setup` may yet give the program what it waits for.
+    engine.work.begin();
+    await engine.until(() => !engine.delivery.callers.programWaits || census.starting === 0);
+    engine.work.end();
+    // Makes sure of another `beforeExit`.
+    setImmediate(() => {});
   }
 
   private abort(refusal: string, teardownMs: number): Promise<void> {

@@ -1,16 +1,31 @@
-import { runsBefore } from '../../shared/protocol/tasks.js';
+import type { PriorityQueue } from '../../shared/priority-queue.js';
+import type { Call } from '../../shared/protocol/messages.js';
+import { isQueueOrEvent, runsBefore } from '../../shared/protocol/tasks.js';
 import type { Fleet } from './fleet.js';
 import { type Job, satisfies } from './job.js';
 import type { Peer, WorkerRecord } from './peer.js';
 import type { Line, Placement } from './placement.js';
+import { waiveIsolation } from './verdict.js';
 
 /** An agent gets no task early while it holds this much in arguments. */
 const MAX_EARLY_BYTES = 16 * 1024 * 1024;
 /** How many placed jobs a worker is sent beyond those that it can run. */
 const MAX_EARLY_PLACED = 256;
 
+/** How long a suspect waits for an agent whose tasks may in turn be waiting for the suspect. */
+const MAX_CLEARING_MS = 30_000;
+
 function mayGoEarly(job: Job, peer: Peer): boolean {
   return !job.spec.atMostOnce && peer.bytes < MAX_EARLY_BYTES;
+}
+
+function firstOf(queues: readonly PriorityQueue<Job>[]): Job | undefined {
+  let job: Job | undefined;
+  for (const queue of queues) {
+    const first = queue.peek();
+    if (first && (!job || runsBefore(first, job))) job = first;
+  }
+  return job;
 }
 
 /** Decides which waiting job goes to which agent. Its cost follows the work, not the size of the fleet. */
@@ -39,11 +54,19 @@ export class Dispatch {
     else this.roomy.delete(peer);
   }
 
-  run(): void {
+  /** A task that uses a queue or an event may depend on others, so it cannot keep an agent to itself. */
+  noteCall(peer: Peer, call: Call, job: Job | undefined): void {
+    peer.hasCalled = true;
+    if (job?.ticket !== peer.exclusive || !isQueueOrEvent(call)) return;
+    peer.exclusive = 0;
+    waiveIsolation(job);
+  }
+
+  run(now: number): void {
     this.clearing = undefined;
     const lines: Line[] = [];
     for (const line of this.placement.lines.values()) {
-      if (line.isolated.size > 0) this.isolate(line);
+      if (line.isolated.size > 0) this.isolate(line, now);
       if (line.open.size > 0) lines.push(line);
     }
     for (const worker of this.placement.attended) this.feed(worker);
@@ -57,7 +80,9 @@ export class Dispatch {
     for (const peer of peers) {
       if (lines.every((line) => line.open.size === 0)) break;
       const before = peer.load;
-      const matching = lines.filter((line) => satisfies(peer.hello.labels, line.requires));
+      const matching = lines
+        .filter((line) => satisfies(peer.hello.labels, line.requires))
+        .map(({ open }) => open);
       if (peer !== this.clearing && peer.available) this.fill(peer, peer.capacity[limit], matching);
       if (peer.load > before) served.push(peer);
     }
@@ -67,14 +92,10 @@ export class Dispatch {
     }
   }
 
-  private fill(peer: Peer, limit: number, lines: readonly Line[]): void {
+  private fill(peer: Peer, limit: number, queues: readonly PriorityQueue<Job>[]): void {
     const startable = peer.capacity.lanes + peer.capacity.coldLanes;
     while (peer.load < limit) {
-      let job: Job | undefined;
-      for (const line of lines) {
-        const first = line.open.peek();
-        if (first && (!job || runsBefore(first, job))) job = first;
-      }
+      const job = firstOf(queues);
       if (!job || (peer.load >= startable && !mayGoEarly(job, peer))) return;
       job.queue?.pop();
       peer.assign(job, undefined);
@@ -82,21 +103,20 @@ export class Dispatch {
   }
 
   private feed(worker: WorkerRecord): void {
-    const { peer, queue, state } = worker;
-    if (queue.size === 0 && state !== 'retiring') this.placement.attended.delete(worker);
+    const { peer, pinned, following, state } = worker;
+    if (pinned.size + following.queue.size === 0 && state !== 'retiring')
+      this.placement.attended.delete(worker);
     if (!peer.available || peer === this.clearing) return;
-    for (
-      let job = queue.peek();
-      job && worker.assigned < this.concurrency + MAX_EARLY_PLACED;
-      job = queue.peek()
-    ) {
-      if (worker.assigned >= this.concurrency && !mayGoEarly(job, peer)) return;
-      queue.pop();
+    const queues = state === 'retiring' ? [pinned] : [pinned, following.queue];
+    while (worker.assigned < this.concurrency + MAX_EARLY_PLACED) {
+      const job = firstOf(queues);
+      if (!job || (worker.assigned >= this.concurrency && !mayGoEarly(job, peer))) return;
+      job.queue?.pop();
       peer.assign(job, worker);
     }
   }
 
-  private isolate(line: Line): void {
+  private isolate(line: Line, now: number): void {
     for (let job = line.isolated.peek(); job; job = line.isolated.peek()) {
       const { affinity } = job.policy;
       const worker = affinity === undefined ? undefined : this.placement.bind(affinity, line);
@@ -106,11 +126,20 @@ export class Dispatch {
         if (!peer.available || !usable || !satisfies(peer.hello.labels, line.requires)) continue;
         if (!chosen || peer.tickets.size < chosen.tickets.size) chosen = peer;
       }
-      if (!chosen || chosen.tickets.size > 0 || chosen.capacity.window === 0) {
+      if (!chosen) return;
+      line.clearingSince ??= now;
+      const empty = chosen.tickets.size === 0 && chosen.capacity.window > 0 && worker?.state !== 'retiring';
+      if (!empty && !(chosen.hasCalled && now - line.clearingSince >= MAX_CLEARING_MS)) {
         this.clearing ??= chosen;
         return;
       }
       line.isolated.pop();
+      if (empty || line.isolated.size === 0) line.clearingSince = undefined;
+      if (!empty) {
+        waiveIsolation(job);
+        this.placement.place(job);
+        continue;
+      }
       chosen.assign(job, worker);
       chosen.exclusive = job.ticket;
     }

@@ -14,8 +14,8 @@ export interface Policy {
   readonly requires: Labels | undefined;
 }
 
-/** How far a task is kept from others, so that another crash can be pinned on it. */
-export type Isolation = 'none' | 'worker' | 'agent';
+/** How far a task is kept from others, so that another crash can be pinned on it. `waived` was to be `agent`. */
+export type Isolation = 'none' | 'worker' | 'agent' | 'waived';
 
 /** A task as the scheduler sees it: an `apply`, an item or chunk of a map, or a broadcast on one worker. */
 export class Job<Owner = unknown> {

@@ -1,5 +1,6 @@
 import type { Payload } from '../../shared/codec/index.js';
 import { type WorkerInfo, type WorkerState, workerId } from '../../shared/identity.js';
+import type { PriorityQueue } from '../../shared/priority-queue.js';
 import {
   type Activity,
   type Bye,
@@ -26,19 +27,25 @@ export interface AgentLink extends Link<ToAgent> {
   close(bye?: Bye): void;
 }
 
+/** The affinity keys that are bound to a slot, and their waiting jobs. They pass from a worker to its successor. */
+export interface Following {
+  worker: WorkerRecord;
+  readonly buckets: string[];
+  readonly queue: PriorityQueue<Job>;
+}
+
 /** One generation of one slot. */
 export class WorkerRecord {
   readonly peer: Peer;
   readonly generation: number;
-  /** The jobs placed on it that have not been sent. */
-  readonly queue = jobQueue();
+  /** The jobs pinned to it that have not been sent. */
+  readonly pinned = jobQueue();
   info: WorkerInfo;
   state: WorkerState;
   failure: { reason: string; cause: Payload } | undefined;
   /** How many jobs placed on it have been sent and not reported. */
   assigned = 0;
-  /** The affinity buckets that are bound to it. */
-  readonly buckets: string[] = [];
+  following: Following = { worker: this, buckets: [], queue: jobQueue() };
 
   constructor(peer: Peer, slot: number, generation: number, state: WorkerState, pid: number) {
     this.peer = peer;
@@ -72,6 +79,8 @@ export class Peer {
   bytes = 0;
   /** The ticket that must run with no other on the agent, or 0. */
   exclusive = 0;
+  /** Whether its tasks have called on shared objects, and so may be waiting for other tasks. */
+  hasCalled = false;
   state: 'serving' | 'leaving' | 'gone' = 'serving';
   private batch: Assignment[] = [];
   private batchBytes = 0;

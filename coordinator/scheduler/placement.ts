@@ -3,7 +3,7 @@ import type { PriorityQueue } from '../../shared/priority-queue.js';
 import type { Fault } from './effects.js';
 import type { Fleet } from './fleet.js';
 import { enqueue, type Job, jobQueue, satisfies } from './job.js';
-import type { WorkerRecord } from './peer.js';
+import type { Following, WorkerRecord } from './peer.js';
 
 /** Affinity keys are hashed into this many buckets, so that any number of keys takes bounded memory. */
 const AFFINITY_BUCKETS = 65_536;
@@ -18,6 +18,8 @@ export interface Line {
   readonly unbound: PriorityQueue<Job>;
   /** These need an agent to themselves. */
   readonly isolated: PriorityQueue<Job>;
+  /** Since when the first of those has waited for an agent to empty. */
+  clearingSince?: number | undefined;
 }
 
 export function queuesOf({ open, unbound, isolated }: Line): PriorityQueue<Job>[] {
@@ -46,7 +48,7 @@ export class Placement {
   readonly attended = new Set<WorkerRecord>();
   private readonly fleet: Fleet;
   private readonly fail: (job: Job, fault: Fault) => void;
-  private readonly bindings = new Map<string, WorkerRecord>();
+  private readonly bindings = new Map<string, Following>();
 
   constructor(fleet: Fleet, fail: (job: Job, fault: Fault) => void) {
     this.fleet = fleet;
@@ -68,34 +70,36 @@ export class Placement {
   bind(affinity: string, line: Line): WorkerRecord | undefined {
     const bucket = `${bucketOf(affinity)}${line.key}`;
     let chosen = this.bindings.get(bucket);
-    if (chosen) return chosen;
-    for (const worker of this.fleet.workers.values()) {
-      const { state, peer, buckets } = worker;
-      if (state === 'failed' || state === 'retiring' || peer.state !== 'serving' || !peer.link) continue;
-      if (satisfies(peer.hello.labels, line.requires) && (!chosen || buckets.length < chosen.buckets.length))
-        chosen = worker;
+    if (chosen) return chosen.worker;
+    for (const { state, peer, following } of this.fleet.workers.values()) {
+      if (state === 'failed' || peer.state !== 'serving' || !peer.link) continue;
+      if (!satisfies(peer.hello.labels, line.requires)) continue;
+      if (!chosen || following.buckets.length < chosen.buckets.length) chosen = following;
     }
     if (chosen) this.bindings.set(bucket, chosen);
     chosen?.buckets.push(bucket);
-    return chosen;
+    return chosen?.worker;
   }
 
-  /** Finds other workers for the jobs that can move off this one. */
-  vacate(worker: WorkerRecord): void {
-    for (const bucket of worker.buckets.splice(0)) this.bindings.delete(bucket);
-    for (const job of worker.queue.extract((job) => !job.spec.pinned)) this.place(job);
-  }
-
+  /** Its pinned jobs fail. Its affinity keys go to its successor, or else to other workers. */
   bury(worker: WorkerRecord, successor: WorkerRecord | undefined): void {
-    this.vacate(worker);
+    const { following, pinned } = worker;
     this.attended.delete(worker);
-    for (const job of worker.queue.extract()) {
+    if (successor && successor.state !== 'failed') {
+      following.worker = successor;
+      successor.following = following;
+      this.attended.add(successor);
+    } else {
+      for (const bucket of following.buckets.splice(0)) this.bindings.delete(bucket);
+      for (const job of following.queue.extract()) this.place(job);
+    }
+    for (const job of pinned.extract()) {
       if (successor?.state === 'failed') this.fail(job, setupFault(successor));
       else this.place(job);
     }
   }
 
-  /** After a worker has become usable. */
+  /** Only once all the workers that an agent announces together are known, or the first would get every key. */
   bindWaiting(): void {
     for (const line of this.lines.values()) {
       for (let job = line.unbound.peek(); job; job = line.unbound.peek()) {
@@ -126,7 +130,7 @@ export class Placement {
   clear(): Job[] {
     const queues = [...this.lines.values()]
       .flatMap(queuesOf)
-      .concat([...this.attended].map(({ queue }) => queue));
+      .concat([...this.attended].flatMap(({ pinned, following }) => [pinned, following.queue]));
     return queues.flatMap((queue) => queue.extract());
   }
 
@@ -144,7 +148,7 @@ export class Placement {
   }
 
   private give(worker: WorkerRecord, job: Job): void {
-    enqueue(worker.queue, job);
+    enqueue(job.spec.pinned ? worker.pinned : worker.following.queue, job);
     this.attended.add(worker);
   }
 

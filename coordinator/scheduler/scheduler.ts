@@ -1,6 +1,6 @@
 import type { WorkerInfo } from '../../shared/identity.js';
 import { PriorityQueue } from '../../shared/priority-queue.js';
-import type { Hello, Packet, ToCoordinator } from '../../shared/protocol/messages.js';
+import type { Hello, Notice, Packet, ToCoordinator } from '../../shared/protocol/messages.js';
 import { Outcome, type Report, Used } from '../../shared/protocol/tasks.js';
 import { Dispatch } from './dispatch.js';
 import type { Fault, Succeeded, World } from './effects.js';
@@ -32,6 +32,7 @@ export class Scheduler {
   private readonly backoff = new PriorityQueue<Job>((a, b) => retryAt(a) < retryAt(b));
   private readonly gate: SyncGate;
   private checkedAt = 0;
+  private workersChanged = false;
 
   constructor(world: World, run: RunSettings) {
     const fail = (job: Job, fault: Fault): void => this.fail(job, fault);
@@ -98,7 +99,7 @@ export class Scheduler {
   greet(hello: Hello, link: AgentLink): Peer | undefined {
     const peer = this.fleet.greet(hello, link);
     if (peer) this.dispatch.reconsider(peer);
-    this.placement.bindWaiting();
+    this.workersChanged = true;
     return peer;
   }
 
@@ -122,8 +123,10 @@ export class Scheduler {
     if (fleet.closed) for (const peer of fleet.peers.values()) if (!peer.link) fleet.remove(peer, 'left');
     if (recovery?.waiting && fleet.clock >= this.run.agentTimeoutMs) recovery.giveUp(fleet.peers);
     while (backoff.size > 0 && retryAt(backoff.peek() as Job) <= now) placement.place(backoff.pop() as Job);
+    if (this.workersChanged) placement.bindWaiting();
+    this.workersChanged = false;
     if (fleet.census.failed > 0) placement.failHopeless();
-    if ((world.journal?.backlogBytes ?? 0) < MAX_JOURNAL_BACKLOG_BYTES) this.dispatch.run();
+    if ((world.journal?.backlogBytes ?? 0) < MAX_JOURNAL_BACKLOG_BYTES) this.dispatch.run(now);
     else this.gate.afterSync(() => world.wake());
     if (fleet.census.retiring > 0) this.retireFinished();
     if (fleet.clock !== this.checkedAt) {
@@ -156,12 +159,16 @@ export class Scheduler {
         return this.leaving(peer);
       case 'stopped':
         return this.stopped(peer);
-      default: {
-        const job = 'ticket' in message ? peer.tickets.get(message.ticket) : undefined;
-        const unwanted = message.type === 'event' && job?.state === 'done';
-        return this.world.emit({ type: 'notice', peer, notice: message, job: unwanted ? undefined : job });
-      }
+      default:
+        return this.notice(peer, message);
     }
+  }
+
+  private notice(peer: Peer, notice: Notice): void {
+    const job = 'ticket' in notice ? peer.tickets.get(notice.ticket) : undefined;
+    if (notice.type === 'call') this.dispatch.noteCall(peer, notice, job);
+    const unwanted = notice.type === 'event' && job?.state === 'done';
+    this.world.emit({ type: 'notice', peer, notice, job: unwanted ? undefined : job });
   }
 
   private conclude(peer: Peer, report: Report): void {
@@ -235,14 +242,13 @@ export class Scheduler {
   }
 
   private workerChanged(worker: WorkerRecord): void {
-    if (worker.state !== 'retiring') return this.placement.bindWaiting();
-    this.placement.vacate(worker);
-    this.placement.attended.add(worker);
+    this.workersChanged = true;
+    if (worker.state === 'retiring') this.placement.attended.add(worker);
   }
 
   private retireFinished(): void {
     for (const worker of this.placement.attended) {
-      if (worker.state !== 'retiring' || worker.queue.size + worker.assigned > 0) continue;
+      if (worker.state !== 'retiring' || worker.pinned.size + worker.assigned > 0) continue;
       if (!this.backoff.items().some(({ policy }) => policy.worker === worker.info.id))
         this.fleet.retire(worker);
     }

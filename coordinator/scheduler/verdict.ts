@@ -30,11 +30,19 @@ function afterDeath(job: Job, fault: Fault, certain: boolean): Verdict {
   const setbacks = setbacksOf(job);
   const { crashRetries } = job.policy;
   setbacks.crashes++;
-  if (job.spec.atMostOnce || job.spec.pinned || (certain && setbacks.crashes > crashRetries)) return fault;
+  // One that was meant to run alone, and could not, has had the benefit of the doubt.
+  const blamed =
+    certain || (fault.kind === 'lost' ? setbacks.isolation === 'waived' : setbacks.isolation !== 'none');
+  if (job.spec.atMostOnce || job.spec.pinned || (blamed && setbacks.crashes > crashRetries)) return fault;
   // A whole agent for one task is costly, so only the last attempt gets one.
   if (fault.kind === 'lost' && setbacks.crashes >= crashRetries) setbacks.isolation = 'agent';
   else if (fault.kind === 'crashed' && setbacks.isolation === 'none') setbacks.isolation = 'worker';
   return 0;
+}
+
+/** Lets a suspect share an agent after all. */
+export function waiveIsolation(job: Job): void {
+  setbacksOf(job).isolation = 'waived';
 }
 
 /** For an attempt that its agent reports as anything but a success. */

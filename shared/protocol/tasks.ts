@@ -1,4 +1,4 @@
-import type { Payload } from '../codec/index.js';
+import type { Payload, SharedRef } from '../codec/index.js';
 import type { ByteReader, ByteWriter } from './bytes.js';
 
 /** What an agent must know of a task besides its arguments. Tasks share one where they can. */
@@ -57,6 +57,10 @@ export type Outcome = (typeof Outcome)[keyof typeof Outcome];
 export type ChunkResult = [values: unknown[], errors: [index: number, error: Payload][]];
 
 export const Used = { SharedObject: 1, QueueOrEvent: 2 } as const;
+
+export function isQueueOrEvent({ kind }: SharedRef): boolean {
+  return kind === 'queue' || kind === 'event';
+}
 
 export interface Report {
   readonly ticket: number;

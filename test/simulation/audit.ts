@@ -49,6 +49,7 @@ export class Audit {
   private readonly lost = new Set<string>();
   /** The workers and agents that a task took down. */
   private readonly victims = new Map<string, Execution>();
+  private anyUsedSharedObjects = false;
   private setupFailures = 0;
 
   constructor(private readonly sim: Simulation) {}
@@ -110,6 +111,7 @@ export class Audit {
       'replays first',
       what,
     );
+    this.anyUsedSharedObjects ||= Boolean(task.uses);
     demand(worker.running.size < sim.scenario.concurrency, 'concurrency', what);
     // An agent that was declared lost cannot know it, and may still start what it holds.
     const stale = this.isLost(execution);
@@ -180,14 +182,16 @@ export class Audit {
     execution.final = true;
   }
 
-  failed(submission: Submission, fault: Fault): void {
+  failed(submission: Submission, fault: Fault, waived: boolean): void {
     const what = () => `${submission.task.name} ${fault.reason}`;
     demand(
       submission.cancelledAt !== undefined || !submission.history.some(({ final }) => final),
       'delivered is final',
       what,
     );
-    demand(this.deserves(submission, fault), 'innocents are spared', what);
+    // A suspect that depends on other tasks cannot be cleared by running alone.
+    const uncleared = waived && fault.kind === 'lost' && this.anyUsedSharedObjects;
+    demand(uncleared || this.deserves(submission, fault), 'innocents are spared', what);
   }
 
   private deserves(

@@ -5,6 +5,8 @@ import type { Scheduler } from '../../coordinator/scheduler/scheduler.js';
 import { HEAVY_BYTES, type Scenario } from './scenario.js';
 import { demand } from './violation.js';
 
+const hadWaiter = new WeakSet<object>();
+
 const MIB = 1024 * 1024;
 
 /** Without heavy values, only a leak reaches this. With them, each lane may add one to what stops new work. */
@@ -57,7 +59,7 @@ export function checkScheduler(
   );
 }
 
-export function checkAgent({ current }: Agent, scenario: Scenario): void {
+export function checkAgent({ current }: Agent, scenario: Scenario, now: number): void {
   if (!current) return;
   const { concurrency } = scenario;
   const { slots, queue, outbox, pacing } = current.dispatcher;
@@ -67,8 +69,15 @@ export function checkAgent({ current }: Agent, scenario: Scenario): void {
     demand(queue.size <= slots.length * (1 + 2 * pacing.earlyTasks(1)), 'bounded queues', what);
   for (const { worker } of slots) {
     const tasks = worker?.workload.tasks ?? [];
-    if (concurrency === 1 || tasks.length < 2) continue;
+    // A task that has long waited on a shared object may be waiting for a suspect, so the two may share.
+    if (worker && tasks.some(({ openCalls, calledAt }) => openCalls > 0 && now - calledAt >= 1000))
+      hadWaiter.add(worker);
+    if (!worker || concurrency === 1 || tasks.length < 2) continue;
     demand(tasks.length <= concurrency, 'bounded queues', what);
-    demand(!tasks.some(({ assignment }) => assignment.alone), 'suspects run alone', what);
+    demand(
+      hadWaiter.has(worker) || !tasks.some(({ assignment }) => assignment.alone),
+      'suspects run alone',
+      what,
+    );
   }
 }

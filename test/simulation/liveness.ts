@@ -43,7 +43,9 @@ export class Liveness {
 
   check(fleet: Fleet): void {
     const { audit, timeline, scenario, everyMachine } = this.sim;
-    const limitMs = scenario.agentTimeoutMs + heartbeatMs(scenario.agentTimeoutMs) + this.blockedMs + 20;
+    // After a long block every agent gets its whole time anew, and a block is long from 0.3 of that time.
+    const excusedMs = this.blockedMs * (1 + 1 / 0.3);
+    const limitMs = scenario.agentTimeoutMs + heartbeatMs(scenario.agentTimeoutMs) + excusedMs + 20;
     for (const peer of fleet.peers.values()) {
       const silentMs = timeline.now - (this.contacts.get(peer)?.at ?? timeline.now);
       demand(

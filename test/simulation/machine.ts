@@ -105,7 +105,7 @@ export class FakeMachine implements Host {
     const cutAt = agent.current?.cutAt ?? Infinity;
     const next = agent.advance();
     if (!agent.current && this.now() >= cutAt + sim.scenario.graceMs) sim.audit.lose(this.membership);
-    checkAgent(agent, sim.scenario);
+    checkAgent(agent, sim.scenario, this.sim.timeline.now);
     if (!agent.wantsConnection) this.connection?.hangUp('cut');
     if (agent.finished && !this.local) this.exit();
     return next;

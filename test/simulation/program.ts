@@ -46,7 +46,7 @@ export class Program {
     demand(this.open.delete(job), 'one outcome', () => `${job.spec.name} got a second`);
     if (effect.type === 'succeeded')
       this.sim.audit.succeeded(job.owner as Submission, effect.payload.toString());
-    else this.sim.audit.failed(job.owner as Submission, effect.fault);
+    else this.sim.audit.failed(job.owner as Submission, effect.fault, job.setbacks?.isolation === 'waived');
     then?.(effect.type === 'succeeded');
   }
 
