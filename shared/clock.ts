@@ -31,10 +31,10 @@ export class Alarm {
   private readonly run = (): void => {
     this.pending = false;
     const at = this.step();
-    // A timer that is too early costs one idle step, which is cheaper than setting it anew each time.
-    if (at >= this.timerAt) return;
+    if (at === this.timerAt) return;
     clearTimeout(this.timer);
     this.timerAt = at;
+    if (at === Infinity) return;
     this.timer = setTimeout(
       this.ring,
       Math.min(MAX_DELAY_MS, Math.max(1, Math.ceil(at - monotonicMs()))),

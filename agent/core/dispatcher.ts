@@ -35,6 +35,8 @@ export class Dispatcher {
   private hasCode = false;
   private lastTicket = 0;
   private capacity: Capacity | undefined;
+  /** When reports last went out. */
+  private sentAt = -Infinity;
   private saidStopped = false;
   /** Tickets up to this one came from a dead coordinator. Those that have not started go back. */
   private lastInherited = 0;
@@ -100,8 +102,12 @@ export class Dispatcher {
   advance(now: number, mayStart: boolean): number {
     const { crew, slots, queue, outbox } = this;
     let next = Infinity;
+    let sendAt = now;
     if (crew) {
-      this.pacing.update();
+      this.pacing.update(
+        now,
+        queue.size > 0 || slots.some(({ worker }) => (worker?.workload.tasks.length ?? 0) > 1),
+      );
       // Slots advance twice: first to free what is overdue, then to time what has been handed out.
       for (const slot of slots) slot.advance(now, mayStart && this.hasCode);
       if (!outbox.congested) handOut(crew, slots, queue, now);
@@ -111,13 +117,18 @@ export class Dispatcher {
         slot.worker?.process.throttle(outbox.logsAreBehind);
       }
       const { capacity, recheckAt } = balance(crew, slots, queue, now);
-      this.announce(this.ending ? NO_CAPACITY : capacity);
+      sendAt = this.sentAt + this.pacing.gatherMs(queue.size, slots.length, crew.run.concurrency);
+      if (sendAt <= now) {
+        if (outbox.gathering) this.sentAt = now;
+        this.announce(this.ending ? NO_CAPACITY : capacity);
+      }
       next = Math.min(next, recheckAt, this.activity.advance(slots, outbox, now));
     }
     if (this.stopped && !this.saidStopped) {
       this.saidStopped = true;
       outbox.send({ type: 'stopped' });
     }
+    if (sendAt > now) return Math.min(next, sendAt);
     outbox.seal();
     return next;
   }

@@ -88,7 +88,7 @@ export function balance(
     if (slotLanes === 0) continue;
     lanes += slotLanes;
     const workload = workloadOf(slot);
-    const stalledAt = workload.idle ? Infinity : workload.progressAt + pacing.horizonMs;
+    const stalledAt = workload.idle ? Infinity : workload.progressAt + pacing.stallMs;
     if (now >= stalledAt || slot.own.size > 0) continue;
     early += Math.min(
       pacing.earlyTasks(slotLanes),

@@ -26,6 +26,10 @@ export class Outbox {
     return (this.session?.backlogBytes ?? 0) + this.reportBytes > MAX_BACKLOG_BYTES;
   }
 
+  get gathering(): boolean {
+    return this.reports.length > 0;
+  }
+
   get logsAreBehind(): boolean {
     return this.session !== undefined && this.logBytes > MAX_LOG_BYTES;
   }

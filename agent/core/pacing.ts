@@ -1,25 +1,34 @@
-/** A batch is sized to take this long, so that its fixed cost is a few percent. */
-const BATCH_MS = 10;
-/** What has not started by then is taken back. It is also the longest that a finished result waits. */
-export const BATCH_DEADLINE_MS = 2 * BATCH_MS;
-const MAX_BATCH_TASKS = 1024;
-const MAX_EARLY_TASKS = 2 * MAX_BATCH_TASKS;
+/**
+ * A batch is sized to take this long. Each costs a message both ways, so longer ones waste less, but hold results
+ * back for longer and spread less evenly at the end. So they grow with the time for which work has kept coming.
+ */
+const MIN_BATCH_MS = 8;
+const MAX_BATCH_MS = 100;
+const BUSY_MS_PER_BATCH_MS = 15;
+const MAX_BATCH_TASKS = 2048;
 
 /** Decides from measured durations how big a batch is, and how much work is worth holding early. */
 export class Pacing {
   roundTripMs = 0;
+  private batchMs = MIN_BATCH_MS;
   /** Until one has finished, tasks count as slow. */
   private meanMs = Infinity;
   private sumMs = 0;
   private count = 0;
+  private busySince = 0;
 
   measure(durationMs: number): void {
     this.sumMs += durationMs;
     this.count++;
   }
 
-  /** Folds the latest measurements in as one sample, so that an outlier among many counts for little. */
-  update(): void {
+  /**
+   * Folds the latest measurements in as one sample, so that an outlier among many counts for little.
+   * `backlog` is whether tasks are waiting for a worker.
+   */
+  update(now: number, backlog: boolean): void {
+    if (!backlog) this.busySince = now;
+    this.batchMs = Math.min(MAX_BATCH_MS, MIN_BATCH_MS + (now - this.busySince) / BUSY_MS_PER_BATCH_MS);
     if (this.count === 0) return;
     const sample = Math.max(this.sumMs / this.count, 0.001);
     this.meanMs = this.meanMs === Infinity ? sample : (this.meanMs + sample) / 2;
@@ -27,16 +36,40 @@ export class Pacing {
   }
 
   get batchSize(): number {
-    return Math.max(1, Math.min(MAX_BATCH_TASKS, Math.floor(BATCH_MS / this.meanMs)));
+    return Math.max(1, Math.min(MAX_BATCH_TASKS, Math.floor(this.batchMs / this.meanMs)));
   }
 
-  /** The work to hold for a worker. One that has finished nothing for this long needs none. */
-  get horizonMs(): number {
-    return 3 * BATCH_MS + 2 * this.roundTripMs;
+  /** What a batch has not started by then is taken back. Its finished results are collected then, too. */
+  get deadlineMs(): number {
+    return this.expectedMs + 1.5 * MIN_BATCH_MS;
+  }
+
+  /** A worker that has finished nothing for this long needs no work held for it. */
+  get stallMs(): number {
+    return this.deadlineMs + MIN_BATCH_MS + 2 * (this.meanMs + this.roundTripMs);
   }
 
   /** How many tasks to hold early for a worker with this many lanes. */
   earlyTasks(lanes: number): number {
-    return Math.min(MAX_EARLY_TASKS, Math.floor((lanes * this.horizonMs) / this.meanMs));
+    return this.tasksFor(lanes, 3, MIN_BATCH_MS);
+  }
+
+  /**
+   * While so many tasks wait that no worker can run dry before more would come, results are gathered, but
+   * for no longer than this. Otherwise it is 0.
+   */
+  gatherMs(waiting: number, workers: number, concurrency: number): number {
+    return waiting > workers * Math.max(1, this.tasksFor(concurrency, 1, 0)) ? this.batchMs : 0;
+  }
+
+  /** What lanes get through in some batches, a margin and two round trips. */
+  private tasksFor(lanes: number, batches: number, marginMs: number): number {
+    const ms = batches * this.batchMs + marginMs + 2 * this.roundTripMs;
+    return Math.min(batches * MAX_BATCH_TASKS, Math.floor((lanes * ms) / this.meanMs));
+  }
+
+  /** The quickest tasks fill a batch before its time is up. */
+  private get expectedMs(): number {
+    return Math.min(this.batchMs, Math.max(MIN_BATCH_MS, 1.5 * MAX_BATCH_TASKS * this.meanMs));
   }
 }

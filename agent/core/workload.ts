@@ -3,7 +3,6 @@ import type { Result, StopReason } from '../pipe.js';
 import type { Crew } from './crew.js';
 import type { Held } from './held.js';
 import type { WorkerProcess } from './host.js';
-import { BATCH_DEADLINE_MS } from './pacing.js';
 
 /** How long a task has to heed its signal before its worker is killed. */
 const ABORT_GRACE_MS = 1000;
@@ -59,7 +58,7 @@ export class Workload {
   }
 
   start(tasks: readonly Held[], now: number): void {
-    const deadline = now + BATCH_DEADLINE_MS;
+    const deadline = now + this.crew.pacing.deadlineMs;
     for (const held of tasks) {
       held.startedAt = now;
       held.timed = this.serial;

@@ -87,7 +87,7 @@ export class Dispatch {
       if (peer.load > before) served.push(peer);
     }
     for (const peer of served) {
-      peers.delete(peer);
+      if (peers.size > 1) peers.delete(peer);
       this.reconsider(peer);
     }
   }

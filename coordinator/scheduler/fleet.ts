@@ -49,7 +49,7 @@ export class Fleet {
   private readonly world: World;
   private readonly run: RunSettings;
   private readonly listener: FleetListener;
-  private readonly dirty = new Set<Peer>();
+  private readonly dirty: Peer[] = [];
   private readonly mismatches = new Set<number>();
   private sessions = 0;
   private beatAt: number;
@@ -166,14 +166,15 @@ export class Fleet {
 
   /** Sends what the peers have gathered. */
   flush(): void {
-    for (const peer of this.dirty) {
+    for (let peer = this.dirty.pop(); peer; peer = this.dirty.pop()) {
       peer.flush(false);
-      this.dirty.delete(peer);
+      peer.dirty = false;
     }
   }
 
   readonly touch = (peer: Peer): void => {
-    this.dirty.add(peer);
+    if (!peer.dirty) this.dirty.push(peer);
+    peer.dirty = true;
     this.world.wake();
   };
 

@@ -15,6 +15,7 @@ import { type Link, Session } from '../../shared/protocol/session.js';
 import { ANY_SLOT, type Assignment } from '../../shared/protocol/tasks.js';
 import type { Ledger } from './effects.js';
 import { type Job, jobQueue } from './job.js';
+import { Tickets } from './tickets.js';
 
 /** The coordinator's end of a connection. */
 export interface AgentLink extends Link<ToAgent> {
@@ -64,7 +65,7 @@ export class Peer {
   /** By slot. */
   readonly workers: WorkerRecord[] = [];
   /** Every attempt that it has not reported, cancelled ones too. */
-  readonly tickets = new Map<number, Job>();
+  readonly tickets = new Tickets();
   link: AgentLink | undefined;
   attempt = 0;
   /** On the fleet's clock. */
@@ -81,6 +82,8 @@ export class Peer {
   exclusive = 0;
   /** Whether its tasks have called on shared objects, and so may be waiting for other tasks. */
   hasCalled = false;
+  /** Whether it has something to `flush`. */
+  dirty = false;
   state: 'serving' | 'leaving' | 'gone' = 'serving';
   private batch: Assignment[] = [];
   private batchBytes = 0;
@@ -162,7 +165,7 @@ export class Peer {
     job.placedOn = worker;
     job.ticket = ticket;
     job.attempts++;
-    this.tickets.set(ticket, job);
+    this.tickets.add(job);
     this.bytes += job.args.length;
     if (worker) worker.assigned++;
     else this.load++;
@@ -172,7 +175,7 @@ export class Peer {
   release(ticket: number): Job | undefined {
     const job = this.tickets.get(ticket);
     if (!job) return undefined;
-    this.tickets.delete(ticket);
+    this.tickets.delete(job);
     this.bytes -= job.args.length;
     if (job.placedOn) job.placedOn.assigned--;
     else this.load--;

@@ -226,15 +226,15 @@ export class Scheduler {
   /** Only the agent's own word shows that what it has not reported never started. */
   private stopped(peer: Peer): void {
     this.leaving(peer);
-    for (const ticket of peer.tickets.keys()) this.takeBack(peer.release(ticket) as Job);
+    for (const { ticket } of peer.tickets.values()) this.takeBack(peer.release(ticket) as Job);
     this.fleet.remove(peer, 'left');
   }
 
   private agentGone(peer: Peer, how: 'left' | 'lost'): void {
     const alone = peer.tickets.size === 1;
-    for (const [ticket, job] of peer.tickets) {
+    for (const job of peer.tickets.values()) {
       const verdict = job.state === 'done' ? undefined : judgeLoss(job, peer.hello.name, alone);
-      peer.release(ticket);
+      peer.release(job.ticket);
       if (verdict !== undefined) this.enforce(job, verdict);
     }
     this.dispatch.reconsider(peer);

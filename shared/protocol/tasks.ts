@@ -85,6 +85,20 @@ const PLACED = 2;
 const HAS_KEY = 4;
 const ALONE = 8;
 
+// One small batch after another mostly has the same spec, and JSON would then be most of the work.
+let latest: { spec: TaskSpec | undefined; json: Buffer } = { spec: undefined, json: Buffer.alloc(0) };
+
+function jsonOf(spec: TaskSpec): Buffer {
+  if (spec !== latest.spec) latest = { spec, json: Buffer.from(JSON.stringify(spec)) };
+  return latest.json;
+}
+
+function specOf(json: Payload): TaskSpec | undefined {
+  const same = typeof json !== 'string' && json.equals(latest.json);
+  if (!same) latest = { spec: JSON.parse(json.toString()) as TaskSpec, json: Buffer.from(json) };
+  return latest.spec;
+}
+
 export function writeAssignments(out: ByteWriter, assignments: readonly Assignment[]): void {
   let spec: TaskSpec | undefined;
   for (const each of assignments) {
@@ -97,7 +111,7 @@ export function writeAssignments(out: ByteWriter, assignments: readonly Assignme
     out.f64(each.ticket);
     out.f64(each.id);
     out.u32(each.attempt);
-    if (newSpec) out.sized(JSON.stringify(spec));
+    if (newSpec) out.sized(jsonOf(spec));
     if (placed) {
       out.u32(each.slot);
       out.u32(each.generation);
@@ -115,7 +129,7 @@ export function readAssignments(input: ByteReader): Assignment[] {
     const ticket = input.f64();
     const id = input.f64();
     const attempt = input.u32();
-    if (flags & HAS_SPEC) spec = JSON.parse(input.text()) as TaskSpec;
+    if (flags & HAS_SPEC) spec = specOf(input.payload());
     if (!spec) throw new Error('A batch of tasks does not begin with a spec');
     const slot = flags & PLACED ? input.u32() : ANY_SLOT;
     const generation = flags & PLACED ? input.u32() : 0;

@@ -99,10 +99,11 @@ await contend({
       return count / (await seconds(() => run(Number(count))));
     }),
 
-  tail: () =>
+  tail: (warmUp) =>
     deployed(
-      async (pool) => {
+      async (pool, echo) => {
         const delays = [...Array(10_000).fill(0), ...Array(8).fill(1000)];
+        await flood(echo, Number(warmUp));
         return seconds(async () => {
           const results = await Promise.all(delays.map((ms) => pool.apply('block', [ms])));
           check(results.join() === delays.join(), 'the delays');
