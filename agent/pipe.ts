@@ -90,6 +90,26 @@ const Tag = { Json: 0, Batch: 1, Result: 2 } as const;
 const out = new ByteWriter();
 
 export function packMessage(message: ToWorker | FromWorker): Buffer[] {
+  const length = writeFrame(message);
+  const chunks = out.take();
+  (chunks[0] as Buffer).writeUInt32LE(length);
+  return chunks;
+}
+
+/** For a small message that is written at once. Unlike `packMessage`, it makes no buffer. */
+export function lendMessage(
+  message: FromWorker,
+  write: (bytes: Buffer, start: number, length: number) => number,
+): number {
+  writeFrame(message);
+  return out.lend((bytes, start, length) => {
+    bytes.writeUInt32LE(length - 4, start);
+    return write(bytes, start, length);
+  });
+}
+
+/** Returns the frame's length, which the caller fills in. */
+function writeFrame(message: ToWorker | FromWorker): number {
   out.u32(0);
   if (message.type === 'result') {
     out.u8(Tag.Result);
@@ -107,17 +127,14 @@ export function packMessage(message: ToWorker | FromWorker): Buffer[] {
     out.sized(JSON.stringify({ ...message, payload: undefined }));
     out.sized('payload' in message ? message.payload : '');
   }
-  const length = out.length - 4;
-  const chunks = out.take();
-  (chunks[0] as Buffer).writeUInt32LE(length);
-  return chunks;
+  return out.length - 4;
 }
 
 function unpackMessage(input: ByteReader): ToWorker | FromWorker {
   const length = input.u32();
   const tag = input.u8();
   if (tag === Tag.Result) {
-    const ticket = input.f64();
+    const ticket = input.counter();
     const outcome = input.u8() as Outcome;
     const flags = input.u8();
     const durationMs = input.f64();

@@ -11,7 +11,7 @@ export class Held {
   timed = false;
   stop: StopReason | undefined = undefined;
   /** When its worker is killed for not having stopped it. */
-  killAt = Infinity;
+  killAt: number | undefined = undefined;
   /** Bits of `Used`. */
   used = 0;
   /** Its unanswered calls on shared objects, plus its leases. */

@@ -122,13 +122,14 @@ export class Workload {
 
     for (const held of this.running) {
       if (now >= timeoutAt(held)) this.abort(held, 'timeout');
-      if (held.stop && held.killAt === Infinity) held.killAt = now + ABORT_GRACE_MS;
-      if (now >= held.killAt) {
+      if (held.stop) held.killAt ??= now + ABORT_GRACE_MS;
+      const { killAt = Infinity } = held;
+      if (now >= killAt) {
         this.condemned = true;
         this.process.kill();
         return Infinity;
       }
-      next = Math.min(next, timeoutAt(held), held.killAt);
+      next = Math.min(next, timeoutAt(held), killAt);
     }
     return next;
   }

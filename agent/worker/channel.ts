@@ -2,7 +2,7 @@ import { readSync, writeSync } from 'node:fs';
 import type { Payload } from '../../shared/codec/index.js';
 import { costOfEvent } from '../../shared/protocol/messages.js';
 import { codeOf } from '../../shared/usage-error.js';
-import { type FromWorker, OUTBOX_FD, packMessage, type Result, SPOOL_FD } from '../pipe.js';
+import { type FromWorker, lendMessage, OUTBOX_FD, packMessage, type Result, SPOOL_FD } from '../pipe.js';
 
 /** How far a worker's events may be ahead of their consumer. */
 const EVENT_CREDIT = 4 * 1024 * 1024;
@@ -23,6 +23,15 @@ function blocking(transfer: () => number): number {
     } catch (error) {
       if (codeOf(error) !== 'EINTR') vanish();
     }
+  }
+}
+
+/** Returns 0 unless all of it was written. */
+function appendToSpool(bytes: Buffer, start: number, length: number): number {
+  try {
+    return writeSync(SPOOL_FD, bytes, start, length) === length ? length : 0;
+  } catch {
+    return 0;
   }
 }
 
@@ -55,15 +64,9 @@ export class Channel {
   /** Returns false if the result has to be sent instead. */
   spool(result: Result): boolean {
     if (this.spoolRoom <= 0 || result.payload.length > MAX_SPOOLED_RESULT) return false;
-    try {
-      for (const chunk of packMessage(result)) {
-        this.spoolRoom -= chunk.length;
-        if (writeSync(SPOOL_FD, chunk, 0, chunk.length) < chunk.length) return false;
-      }
-      return true;
-    } catch {
-      return false;
-    }
+    const written = lendMessage(result, appendToSpool);
+    this.spoolRoom -= written;
+    return written > 0;
   }
 
   /** Blocks the worker while the consumer is too far behind. */

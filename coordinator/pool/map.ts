@@ -25,6 +25,8 @@ export class MapTask extends Group<unknown> {
   private readonly readAhead = new ReadAhead();
   private feed: Feed | undefined;
   private chunk: unknown[] = [];
+  /** How many inputs have been submitted. */
+  private count = 0;
 
   constructor(engine: Engine, plan: Plan, spread: boolean, inputs: Inputs<unknown>, options: MapOptions) {
     super(engine, plan.spec.name, [], options);
@@ -91,6 +93,7 @@ export class MapTask extends Group<unknown> {
     const unknown = engine.checkName(this.plan.spec.name);
     if (unknown) this.addOwnFailure(0, { kind: unknown.kind, reason: unknown.reason });
     else if (Array.isArray(inputs)) {
+      this.results.length = inputs.length;
       for (let at = 0; at < inputs.length; at += chunkSize)
         this.submitChunk(inputs.slice(at, at + chunkSize));
     } else {
@@ -123,13 +126,11 @@ export class MapTask extends Group<unknown> {
   }
 
   private submitChunk(chunk: unknown[]): void {
-    const { plan, key, chunkSize, results } = this;
-    const index = results.length;
+    const { plan, key, chunkSize, results, count: index } = this;
     const args = chunkSize === 1 && this.spread ? (chunk[0] as unknown[]) : chunk;
-    for (const input of chunk) {
-      results.push(undefined);
-      this.inputs?.push(input);
-    }
+    this.count += chunk.length;
+    if (results.length < this.count) results.length = this.count;
+    if (this.inputs) for (const input of chunk) this.inputs.push(input);
     const identity = key === undefined ? args : { key, index, size: chunk.length };
     this.readAhead.submitted(this.submit(plan, this.engine.pack(plan, args), identity, index).args.length);
   }

@@ -2,7 +2,7 @@ import { Decoder, type Revive } from './decoder.js';
 import { Encoder } from './encoder.js';
 import { explain } from './encoding-error.js';
 import { BINARY_MARK, MAX_LEVELS, Tag } from './format.js';
-import { fromJsonBytes, toJson } from './json.js';
+import { toJson } from './json.js';
 
 export { canonical } from './canonical.js';
 export { EncodingError } from './encoding-error.js';
@@ -37,7 +37,7 @@ export function encode(value: unknown, root: string, wrappers = 0): Payload {
 /** A Buffer of 64 KiB or more in the value is a view on the payload. Everything else is a copy. */
 export function decode(payload: Payload, revive?: Revive): unknown {
   if (typeof payload === 'string') return JSON.parse(payload);
-  if (payload[0] !== BINARY_MARK) return fromJsonBytes(payload);
+  if (payload[0] !== BINARY_MARK) return JSON.parse(payload.toString());
   if (payload.length === 2 && payload[1] === Tag.Undefined) return undefined;
   return new Decoder(payload, revive).decode();
 }

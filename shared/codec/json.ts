@@ -83,29 +83,3 @@ class JsonCheck {
     return true;
   }
 }
-
-const OPEN = 0x5b;
-const CLOSE = 0x5d;
-const ZERO = 0x30;
-const MAX_DIGITS = 9;
-
-/** Parses UTF-8 JSON. `[]`, `7` and `[7]` are read in place, since making the string costs more than the parse. */
-export function fromJsonBytes(bytes: Buffer): unknown {
-  const listed = bytes[0] === OPEN && bytes[bytes.length - 1] === CLOSE;
-  if (listed && bytes.length === 2) return [];
-  const natural = listed ? readNatural(bytes, 1, bytes.length - 1) : readNatural(bytes, 0, bytes.length);
-  if (natural < 0) return JSON.parse(bytes.toString());
-  return listed ? [natural] : natural;
-}
-
-/** -1 unless the range holds a few digits and nothing else. */
-function readNatural(bytes: Buffer, start: number, end: number): number {
-  if (end === start || end - start > MAX_DIGITS) return -1;
-  let natural = 0;
-  for (let at = start; at < end; at++) {
-    const digit = (bytes[at] as number) - ZERO;
-    if (digit < 0 || digit > 9) return -1;
-    natural = natural * 10 + digit;
-  }
-  return natural;
-}

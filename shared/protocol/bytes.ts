@@ -73,6 +73,17 @@ export class ByteWriter {
     return chunks;
   }
 
+  /** Like `take`, but lends the bytes in one piece, which the next write may replace. */
+  lend<Result>(use: (bytes: Buffer, start: number, length: number) => Result): Result {
+    const { start, end } = this;
+    if (this.chunks.length > 0) {
+      const bytes = Buffer.concat(this.take());
+      return use(bytes, 0, bytes.length);
+    }
+    this.end = start;
+    return use(this.slab, start, end - start);
+  }
+
   private copy(content: Payload, at: number): number {
     const { slab } = this;
     const { length } = content;
@@ -133,6 +144,12 @@ export class ByteReader {
 
   f64(): number {
     return this.view.getFloat64(this.skip(8), true);
+  }
+
+  /** An f64 that counts something. While it is small it comes as an integer, which V8 stores without a box. */
+  counter(): number {
+    const value = this.f64();
+    return value < 2 ** 30 ? value | 0 : value;
   }
 
   text(): string {

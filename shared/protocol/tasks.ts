@@ -126,8 +126,8 @@ export function readAssignments(input: ByteReader): Assignment[] {
   let spec: TaskSpec | undefined;
   while (input.remaining > 0) {
     const flags = input.u8();
-    const ticket = input.f64();
-    const id = input.f64();
+    const ticket = input.counter();
+    const id = input.counter();
     const attempt = input.u32();
     if (flags & HAS_SPEC) spec = specOf(input.payload());
     if (!spec) throw new Error('A batch of tasks does not begin with a spec');
@@ -156,7 +156,7 @@ export function readReports(input: ByteReader): Report[] {
   while (input.remaining > 0) {
     const outcome = input.u8() as Outcome;
     const used = input.u8();
-    const ticket = input.f64();
+    const ticket = input.counter();
     const slot = input.u32();
     const durationMs = input.f64();
     reports.push({ ticket, outcome, used, slot, durationMs, payload: input.payload(), key: '' });

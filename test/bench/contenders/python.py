@@ -34,7 +34,7 @@ def apply_async(count):
 def pool_map(count):
     numbers = list(range(count))
     with multiprocessing.Pool(WORKERS) as pool:
-        return rate(lambda n: pool.map(double, numbers if n == count else numbers[:n], 20_000), count, double)
+        return rate(lambda n: pool.map(double, numbers if n == count else numbers[:n], 10_000), count, double)
 
 
 def round_trip(count):

@@ -80,7 +80,7 @@ await contend({
   map: (count) =>
     deployed(async (pool) => {
       const numbers = [...naturals(Number(count))];
-      const map = (inputs) => pool.map('double', inputs, { chunkSize: 20_000 });
+      const map = (inputs) => pool.map('double', inputs, { chunkSize: 10_000 });
       await map(numbers.slice(0, numbers.length / 10));
       let results;
       const time = await seconds(async () => {
