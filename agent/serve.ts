@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { pino } from 'pino';
 import { type Address, formatAddress } from '../shared/address.js';
 import { messageOf } from '../shared/usage-error.js';
@@ -41,6 +42,8 @@ function cachedCode(): CodeSource {
 export async function serve(options: ServeOptions, leave: AbortSignal): Promise<void> {
   const { address, token, name, workers, labels, dir, workerEnv } = options;
   const log = pino({ name }, pino.destination({ fd: 2, sync: true }));
+  // An agent's heap is so small that buffers passing through would set off a full collection every few megabytes.
+  setFlagsFromString('--heap-growing-percent=400');
   // Slurm loses track of a process with a space in the first 15 characters of its title. Workers have none either.
   process.title = `warmpool-agent@${formatAddress(address)}`;
   const dial = await dialler(address, token);
