@@ -1,5 +1,6 @@
 import { UsageError } from '../../../../shared/usage-error.js';
-import { evaluatorIn, invocation, markArithmetic, type Slot, type Word } from './hazards.js';
+import { areKeywords, evaluatorIn, invocation, markArithmetic, type Slot, type Word } from './hazards.js';
+import { StdinFlow } from './stdin.js';
 
 /** Shell code in which each placeholder has become a reference to the variable of its slot. */
 export interface Script {
@@ -25,7 +26,7 @@ export const variableOf = (slot: number): string => `_warmpool_${slot}`;
  */
 export function rewrite(template: string, isField: (name: string) => boolean): Script {
   const slots: Slot[] = [];
-  return { code: new Rewriter(template, isField, slots).commands(false), slots };
+  return { code: new Rewriter(template, isField, slots, new StdinFlow()).commands(false), slots };
 }
 
 /** Each method consumes one construct and returns its new text. */
@@ -33,13 +34,15 @@ class Rewriter {
   readonly #source: string;
   readonly #isField: (name: string) => boolean;
   readonly #slots: Slot[];
+  readonly #stdin: StdinFlow;
   #at = 0;
   #hereDocuments: HereDocument[] = [];
 
-  constructor(source: string, isField: (name: string) => boolean, slots: Slot[]) {
+  constructor(source: string, isField: (name: string) => boolean, slots: Slot[], stdin: StdinFlow) {
     this.#source = source;
     this.#isField = isField;
     this.#slots = slots;
+    this.#stdin = stdin;
   }
 
   /** Reads to the end or, when `nested`, through the `)` that closes a command substitution. */
@@ -47,14 +50,13 @@ class Rewriter {
     let code = '';
     let words: Word[] = [];
     let [parentheses, cases] = [0, 0];
-    let [piped, inTest, redirected] = [false, false, false];
-    let fed = false;
-    const finish = (): void => {
-      const evaluator = evaluatorIn(words, fed || (piped && this.#slots.length > 0));
+    let [inTest, redirected] = [false, false];
+    const finish = (operator: string): void => {
+      const evaluator = evaluatorIn(words) ?? this.#stdin.finish(words, operator);
       if (evaluator) throw secondShell(evaluator);
       markArithmetic(words, inTest);
       if (words.some(({ text }) => text === ']]')) inTest = false;
-      [words, fed] = [[], false];
+      words = [];
     };
     while (this.#at < this.#source.length) {
       const passed = this.#take(/[ \t]+|\\\n|#.*/y);
@@ -64,17 +66,26 @@ class Rewriter {
         code += this.#arithmetic('(', ')');
       } else if (this.#sees(/<<(?!<)/y)) {
         code += this.#hereDocumentStart();
-        fed ||= this.#holdsPlaceholder(this.#source.slice(this.#at));
+        if (this.#holdsPlaceholder(this.#source.slice(this.#at))) this.#stdin.feed();
+      } else if (this.#sees(/[<>]\(/y)) {
+        const first = this.#slots.length;
+        const opener = this.#take(/[<>]\(/y);
+        code += opener + this.#substitution(() => this.commands(true), opener === '>(');
+        // A program reads this file as it would read its stdin.
+        if (this.#slots.length > first) this.#stdin.feed();
+        if (!redirected) words.push({ text: '/dev/stdin', slots: [] });
+        redirected = false;
       } else if (this.#sees(/\d*[<>]/y)) {
         const operator = this.#take(/\d*(<<<|[<>][>&|]?)/y);
-        fed ||= operator === '<<<' && this.#holdsPlaceholder(this.#source.slice(this.#at));
+        if (operator === '<<<' && this.#holdsPlaceholder(this.#source.slice(this.#at))) this.#stdin.feed();
         redirected = true;
         code += operator;
       } else if (this.#sees(/[;&|()\n]/y)) {
-        finish();
-        const operator = this.#take(/\|\||[^]/y);
+        const operator = this.#take(/\|[|&]?|[^]/y);
+        finish(operator);
         code += operator === '\n' ? operator + this.#hereDocumentBodies() : operator;
-        piped = operator === '|' || (piped && /[(\n]/.test(operator));
+        if (operator === '(') this.#stdin.open(')');
+        else if (operator === ')') this.#stdin.close(')');
         redirected = false;
         if (operator === '(') parentheses++;
         else if (operator === ')' && parentheses > 0) parentheses--;
@@ -83,6 +94,7 @@ class Rewriter {
         const first = this.#slots.length;
         const [wordCode, text] = this.#word();
         code += wordCode;
+        if (!redirected && areKeywords(words)) this.#stdin.leadingWord(wordCode);
         if (!redirected) words.push({ text, slots: this.#slots.slice(first) });
         redirected = false;
         if (invocation(words).length !== 1) continue;
@@ -91,7 +103,14 @@ class Rewriter {
         if (wordCode === '[[') inTest = true;
       }
     }
-    finish();
+    finish('');
+    return code;
+  }
+
+  #substitution(read: () => string, piped = false): string {
+    this.#stdin.open('$()', piped);
+    const code = read();
+    this.#stdin.close('$()');
     return code;
   }
 
@@ -128,7 +147,7 @@ class Rewriter {
     if (this.#sees(/\$\$/y)) return this.#take(/\$\$/y);
     if (this.#sees(/\$\(\(/y)) return this.#take(/\$/y) + this.#arithmetic('(', ')');
     if (this.#sees(/\$\[/y)) return this.#take(/\$/y) + this.#arithmetic('[', ']');
-    if (this.#sees(/\$\(/y)) return this.#take(/\$\(/y) + this.commands(true);
+    if (this.#sees(/\$\(/y)) return this.#take(/\$\(/y) + this.#substitution(() => this.commands(true));
     if (this.#sees(/\$\{\}/y))
       throw new UsageError('--command: for a dollar sign before the input, write \\${}.');
     if (this.#sees(/\$\{/y)) return this.#take(/\$/y) + this.#parameter();
@@ -163,7 +182,7 @@ class Rewriter {
     const whole = this.#take(/`(\\.|[^`\\])*`/sy);
     if (!this.#holdsPlaceholder(whole)) return whole || this.#take(/`/y);
     const inner = whole.slice(1, -1).replace(inDoubleQuotes ? /\\([$`\\"])/g : /\\([$`\\])/g, '$1');
-    return `$( ${this.#within(inner).commands(false)}${/[#\n]/.test(inner) ? '\n' : ''})`;
+    return `$( ${this.#substitution(() => this.#within(inner).commands(false))}${/[#\n]/.test(inner) ? '\n' : ''})`;
   }
 
   /** Drops the quotes of the end word where it can, since a quoted here-document expands no variable. */
@@ -208,6 +227,7 @@ class Rewriter {
     const [whole, name] = this.#match(PLACEHOLDER) ?? [];
     if (!whole || name === undefined || !this.#isField(name)) return undefined;
     this.#at += whole.length;
+    this.#stdin.sawInput();
     return `${before}\${${variableOf(this.#slots.push({ name, integer: false }) - 1)}}${after}`;
   }
 
@@ -223,7 +243,7 @@ class Rewriter {
   }
 
   #within(source: string): Rewriter {
-    return new Rewriter(source, this.#isField, this.#slots);
+    return new Rewriter(source, this.#isField, this.#slots, this.#stdin);
   }
 
   #match(sticky: RegExp): RegExpExecArray | null {
