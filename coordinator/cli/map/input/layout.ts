@@ -1,4 +1,4 @@
-import { type ReadOptions, unreadable } from './input.js';
+import { type Malformed, type ReadOptions, unreadable } from './input.js';
 import { type Dialect, type Row, Rows, widthOf } from './rows.js';
 import type { Line } from './text.js';
 
@@ -25,7 +25,7 @@ export function findLayout(sample: readonly Line[], options: ReadOptions): Layou
   const given = options.delimiter ?? declared;
   const usual = given ?? (options.format === 'tsv' ? '\t' : ',');
   const delimiters = given ? [given] : [...new Set([usual, ...DELIMITERS])];
-  const splits = delimiters.map((delimiter) => ({ delimiter, rows: split(lines, delimiter) }));
+  const splits = delimiters.map((delimiter) => ({ delimiter, ...split(lines, delimiter) }));
 
   const readings = splits.flatMap(({ delimiter, rows }) => {
     const reading = readingAt(options.headerLine ? firstFilled(rows) : headerIndex(rows), rows, delimiter);
@@ -36,12 +36,15 @@ export function findLayout(sample: readonly Line[], options: ReadOptions): Layou
   const reading =
     best(readings.filter(isTable), options) ??
     plain.find(({ header }) => widthOf(header.cells) > 1) ??
-    plain[0];
+    plain.find(({ delimiter }) => delimiter === usual);
+  for (const { delimiter, malformed } of splits) {
+    if (malformed && hidesHeader(malformed, delimiter, reading)) throw unreadableHeader(malformed);
+  }
   if (!reading) return undefined;
 
   const { delimiter, header, above } = reading;
-  if (!options.headerLine) refuseDoubtfulHeader(reading);
-  if (above.length > 0) {
+  if (!options.headerLine) refuseDoubtfulHeader(reading, usual);
+  if (above.length > 0 || (!options.headerLine && isSpacedAlone(reading))) {
     options.note(`line ${header.line} is taken as the header. If that is wrong, give --header-line.`);
   }
   if (usual === '\t' && delimiter !== '\t') {
@@ -51,16 +54,36 @@ export function findLayout(sample: readonly Line[], options: ReadOptions): Layou
   return { delimiter, headerLine: header.line, spaced: isSpaced(header) && padded };
 }
 
-function split(lines: readonly Line[], delimiter: string): Row[] {
-  const rows = new Rows({ delimiter, spaced: false });
+export function unreadableHeader({ line, problem }: Malformed): Error {
+  return unreadable(
+    line,
+    `the header cannot be read: ${problem}. Correct it, or give --header-line or --delimiter if it is misjudged.`,
+  );
+}
+
+/** Whether a row that this delimiter cannot split may be the true header. */
+function hidesHeader(row: Malformed, delimiter: string, reading: Reading | undefined): boolean {
+  if (!reading) return true;
+  if (row.line > reading.header.line) return false;
+  return (
+    delimiter === reading.delimiter || (reading.header.cells.length === 1 && row.text.includes(delimiter))
+  );
+}
+
+/** The rows that can be read, and the first that cannot. */
+function split(lines: readonly Line[], delimiter: string): { rows: Row[]; malformed: Malformed | undefined } {
+  const plainRows = new Rows({ delimiter, spaced: false });
   const spacedRows = new Rows({ delimiter, spaced: true });
-  return lines.flatMap((line) => {
-    const [row, spaced] = [rows.add(line), spacedRows.add(line)];
+  let malformed: Malformed | undefined;
+  const rows = lines.flatMap((line) => {
+    const [row, spaced] = [plainRows.add(line), spacedRows.add(line)];
+    if (row && 'problem' in row) malformed ??= row;
     if (!row || !('cells' in row)) return [];
     // In `a, "b, c"` the quotes count, though the spaces must stay to be seen.
     const regrouped = spaced && 'cells' in spaced && spaced.cells.length < row.cells.length;
     return regrouped ? { ...row, cells: spaced.cells.map((cell) => ` ${cell}`) } : row;
   });
+  return { rows, malformed };
 }
 
 const isFilled = (row: Row): boolean => widthOf(row.cells) > 0;
@@ -88,7 +111,8 @@ function headerIndex(rows: readonly Row[]): number {
   });
 }
 
-function isTable({ above, below }: Reading): boolean {
+function isTable({ above, header, below }: Reading): boolean {
+  if (header.cells.length < 2) return false;
   return below.length === 0 ? above.length === 0 : most(below, ({ cells }) => cells.length > 1);
 }
 
@@ -106,7 +130,7 @@ function best(readings: readonly Reading[], { format }: ReadOptions): Reading | 
   throw unreadable(first.header.line, `both ${both} could separate the columns. Choose with --delimiter.`);
 }
 
-function refuseDoubtfulHeader(reading: Reading): void {
+function refuseDoubtfulHeader(reading: Reading, usual: string): void {
   const { above, header, below } = reading;
   const next = below[0];
   const width = widthOf(header.cells);
@@ -122,6 +146,9 @@ function refuseDoubtfulHeader(reading: Reading): void {
   ) {
     throw doubt(`this looks like a title, but line ${header.line} looks like data`, above[0], header);
   }
+  if (above[0] && reading.delimiter !== usual && mayBeOneColumn(reading)) {
+    throw doubt(`this may name a single column, or be a title above line ${header.line}`, above[0], header);
+  }
   if (!next) return;
   if (width > 1 && widthOf(next.cells) > width && most(below, ({ cells }) => widthOf(cells) > width)) {
     throw doubt(`it has ${width} fields and line ${next.line} has ${widthOf(next.cells)}`, header, next);
@@ -129,10 +156,36 @@ function refuseDoubtfulHeader(reading: Reading): void {
   if (mayBeTitle(reading)) throw doubt(`this may be a title above line ${next.line}`, header, next);
 }
 
-/** A remark, or prose with a blank line below it. */
-function mayBeTitle({ header, below: [next], blankBelow }: Reading): boolean {
-  if (!next) return false;
-  if (widthOf(header.cells) > 1) return blankBelow && isSpaced(header) && !isSpaced(next);
+/** Lists in the cells of one column, such as `a|b`, look like a table below a title. */
+function mayBeOneColumn({ above, header, below, delimiter }: Reading): boolean {
+  if (above.some(({ cells }) => cells.length > 1) || above.at(-1)?.line !== header.line - 1) return false;
+  const ragged = below.some(({ cells }) => cells.length !== header.cells.length);
+  return delimiter === '|' || (delimiter === ';' && (ragged || !isSetApart(above, header)));
+}
+
+/** Prose has spaces after its commas, where the table below it has none. */
+function isSpacedAlone({ header, below: [next] }: Reading): boolean {
+  return next !== undefined && widthOf(header.cells) > 1 && isSpaced(header) && !isSpaced(next);
+}
+
+/** Whether the second row reads more like names than the first. */
+function hasNamesBelow(reading: Reading): boolean {
+  const [next, ...rest] = reading.below;
+  const isFigure = (cell = ''): boolean => /^\s*-?\d[\d\s.,:/-]*$/.test(cell);
+  if (!next || next.cells.some((cell) => isFigure(cell) || cell.trim() === '')) return false;
+  const headsFigures = next.cells.some((_, at) => most(rest, ({ cells }) => isFigure(cells[at])));
+  const { cells: first } = reading.header;
+  // Headings that span several columns leave empty cells after them.
+  const spans = first.some((cell, at) => at > 0 && cell.trim() === '' && Boolean(next.cells[at]));
+  const signs = [isSpacedAlone(reading), first.some((cell) => isFigure(cell)), spans, headsFigures];
+  return signs.filter(Boolean).length >= 2;
+}
+
+/** A remark, or prose with a blank line or names below it. */
+function mayBeTitle(reading: Reading): boolean {
+  const { header, below, blankBelow } = reading;
+  if (below.length === 0) return false;
+  if (widthOf(header.cells) > 1) return (blankBelow && isSpacedAlone(reading)) || hasNamesBelow(reading);
   return /^(#\s|\/\/|```)/.test(header.text) || (blankBelow && /\S\s+\S/.test(header.text));
 }
 

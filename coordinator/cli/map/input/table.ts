@@ -1,5 +1,5 @@
 import { type InputRecord, type Malformed, type ReadOptions, unreadable } from './input.js';
-import { findLayout } from './layout.js';
+import { findLayout, unreadableHeader } from './layout.js';
 import { type Row, Rows, widthOf } from './rows.js';
 import type { Line } from './text.js';
 
@@ -18,7 +18,10 @@ export async function* readTable(
   let names: string[] | undefined;
   const convert = (row: Row | Malformed | undefined): InputRecord | undefined => {
     if (!row || row.line < headerLine) return undefined;
-    if (!('cells' in row)) return row;
+    if (!('cells' in row)) {
+      if (!names) throw unreadableHeader(row);
+      return row;
+    }
     if (names) return widthOf(row.cells) > 0 ? toRecord(row, names) : undefined;
     names = columnNames(row);
     return undefined;
@@ -27,10 +30,10 @@ export async function* readTable(
   for await (const lines of sampleFirst(batches, options.headerLine ?? 1)) {
     if (!rows) {
       const layout = findLayout(lines.slice(0, SAMPLE_LINES), options);
-      const [first] = lines;
-      if (!layout && first?.text.includes('"') && /[^\s",;]/.test(first.text)) {
-        throw unreadable(first.number, 'the header has a stray quote.');
-      }
+      const open = layout
+        ? undefined
+        : lines.find(({ text }) => text.includes('"') && /[^\s",;]/.test(text) && !/^"?sep=/i.test(text));
+      if (open) throw unreadable(open.number, 'the header has a stray quote.');
       if (!layout) continue;
       rows = new Rows(layout);
       headerLine = layout.headerLine;
