@@ -28,3 +28,8 @@ export type WorkerState = 'lazy' | 'starting' | 'ready' | 'retiring' | 'failed' 
 export function workerId(membership: string, slot: number, generation: number): string {
   return `${membership}.${slot}.${generation}`;
 }
+
+/** A worker's id without its generation: what it shares with its replacements. */
+export function placeOf(id: string): string {
+  return id.slice(0, id.lastIndexOf('.'));
+}

@@ -1,4 +1,5 @@
 import { dirname, resolve } from 'node:path';
+import { isTaskName } from '../../shared/task-names.js';
 import { type Bundle, NAMES_OUTPUT } from './bundle.js';
 
 /** The module's exports other than `setup` and `teardown`, unless only running it would tell them all. */
@@ -19,5 +20,5 @@ export function taskNames(file: string, { metafile, sources }: Bundle): string[]
   }
 
   if (output?.entryPoint === undefined || !isCertain(output.entryPoint)) return undefined;
-  return output.exports.filter((name) => name !== 'setup' && name !== 'teardown');
+  return output.exports.filter(isTaskName);
 }

@@ -1,4 +1,4 @@
-import type { WorkerInfo, WorkerState } from '../../shared/identity.js';
+import { placeOf, type WorkerInfo, type WorkerState } from '../../shared/identity.js';
 import type { Activity } from '../monitor/observer.js';
 import type { AgentStatus } from '../status.js';
 import { clip } from './clip.js';
@@ -8,13 +8,8 @@ import { BUSY_LEVELS, CELL_MS, Cell, LANE_CELLS, type LaneSummary } from './snap
 const MAX_DEPARTED = 1000;
 const MAX_SURPLUS_MS = 2 * CELL_MS;
 
-/** A worker's id without its generation: what it shares with its replacements. See `workerId`. */
-function placeOf(workerId: string): string {
-  return workerId.slice(0, workerId.lastIndexOf('.'));
-}
-
 /** The recent past of one slot. Between samples it only adds up, so a finished task needs no clock. */
-export class Lane {
+class Lane {
   state: WorkerState = 'stopped';
   /** Whether an attempt has failed since the last sample. */
   failed = false;

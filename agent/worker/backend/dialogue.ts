@@ -1,8 +1,9 @@
+import { MAX_PAYLOAD_BYTES } from '../../../shared/codec/format.js';
 import { Lines } from './lines.js';
 import { log } from './log.js';
 
 /** The limit of any value that a task can return. */
-const LONGEST_REPLY = 256 * 1024 * 1024;
+const LONGEST_REPLY = MAX_PAYLOAD_BYTES;
 /** Roughly what keeping a line costs beyond its text, so that endless short lines are bounded too. */
 const LINE_COST = 32;
 const SILENCE_MS = 10_000;
