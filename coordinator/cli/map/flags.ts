@@ -13,6 +13,7 @@ export const mapFlags = {
   command: { ...text, group: WHAT, describe: 'Run this shell command; {} is the input, {column} a field' },
   backend: { ...text, group: WHAT, describe: 'Keep this program warm, and send it one line an input' },
   pty: { type: 'boolean', group: WHAT, describe: 'Give the backend a terminal, if it buffers on a pipe' },
+  ready: { ...text, group: WHAT, describe: "A RegExp for the line that ends the backend's start-up" },
   ship: {
     ...LIST_FLAG,
     group: WHAT,

@@ -1,7 +1,14 @@
+import { textOf } from './input/input.js';
 import type { Entry, Failure, Outcome } from './report.js';
 
 /** Refused inputs that may wait for their turn before reading pauses. */
 const MOST_HELD = 1000;
+/** A long input counts once more for each stretch of this length. */
+const HELD_LENGTH = 64 * 1024;
+
+function weightOf({ record }: Entry): number {
+  return 1 + Math.floor(textOf(record).length / HELD_LENGTH);
+}
 
 /**
  * Remembers the inputs that are in the pool, to report each with its line. Inputs that were refused never
@@ -30,7 +37,8 @@ export class Ledger {
     const before = this.#ordered ? this.#open.get(this.#submitted - 1) : undefined;
     if (!before) return this.#report(entry, { error });
     before.refusals.push([entry, error]);
-    if (++this.#held < MOST_HELD) return;
+    this.#held += weightOf(entry);
+    if (this.#held < MOST_HELD) return;
     await new Promise<void>((resolve) => {
       this.#onRoom = resolve;
     });
@@ -41,8 +49,10 @@ export class Ledger {
     if (!open) return;
     this.#open.delete(poolIndex);
     this.#report(open.entry, outcome);
-    for (const [entry, error] of open.refusals) this.#report(entry, { error });
-    this.#held -= open.refusals.length;
+    for (const [entry, error] of open.refusals) {
+      this.#report(entry, { error });
+      this.#held -= weightOf(entry);
+    }
     if (this.#held < MOST_HELD) this.#onRoom?.();
   }
 }

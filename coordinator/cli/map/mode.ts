@@ -1,15 +1,15 @@
 import { isUtf8 } from 'node:buffer';
-import { hostname } from 'node:os';
 import { resolve } from 'node:path';
 import { packageFile } from '../../../shared/package-file.js';
-import { UsageError } from '../../../shared/usage-error.js';
+import { messageOf, UsageError } from '../../../shared/usage-error.js';
 import { say } from '../../say.js';
 import type { MapFlags } from './flags.js';
 import type { Input } from './input/input.js';
-import { toJson } from './input/json.js';
+import { markLocalWorkers } from './tasks/local.js';
 import type { Job } from './tasks/module.js';
 import { pack } from './tasks/shipped.js';
 import { Template } from './template/template.js';
+import { toJson } from './to-json.js';
 
 /** All that differs between `--task`, `--command` and `--backend`. */
 export interface Mode {
@@ -37,6 +37,7 @@ export function chooseMode(flags: MapFlags): Mode {
   const text = flags[flag] ?? '';
   if (text.trim() === '') throw new UsageError(`--${flag} is empty.`);
   if (flags.pty && flag !== 'backend') throw new UsageError('--pty goes with --backend.');
+  if (flags.ready !== undefined && flag !== 'backend') throw new UsageError('--ready goes with --backend.');
   return { task: taskMode, command: commandMode, backend: backendMode }[flag](text, flags);
 }
 
@@ -76,7 +77,7 @@ function backendMode(text: string, flags: MapFlags): Mode {
   return {
     ...builtIn(flags),
     task: 'request',
-    identity: `backend ${text}`,
+    identity: flags.ready === undefined ? `backend ${text}` : `backend ${text}\0${flags.ready}`,
     argument: ({ json, value }) => json ?? value,
     plain: (value) => `${value as string}\n`,
     members: (value) => ({ value }),
@@ -84,11 +85,21 @@ function backendMode(text: string, flags: MapFlags): Mode {
 }
 
 function builtIn(flags: MapFlags): Pick<Mode, 'module' | 'poolOptions'> {
+  markLocalWorkers();
   const data: Job = {
-    coordinator: { host: hostname(), pid: process.pid },
     files: pack(flags.ship ?? []),
     backend: flags.backend,
     pty: flags.pty ?? false,
+    ready: flags.ready === undefined ? undefined : readyPattern(flags.ready),
   };
   return { module: packageFile('dist/map-tasks.js'), poolOptions: { data } };
+}
+
+function readyPattern(text: string): RegExp {
+  if (text === '') throw new UsageError('--ready is empty.');
+  try {
+    return new RegExp(text);
+  } catch (error) {
+    throw new UsageError(`--ready needs a regular expression, such as '^loaded$'. ${messageOf(error)}`);
+  }
 }

@@ -1,8 +1,8 @@
 import { messageOf } from '../../../shared/usage-error.js';
 import { say } from '../../say.js';
-import type { InputRecord } from './input/input.js';
-import { toJson } from './input/json.js';
+import { type InputRecord, textOf } from './input/input.js';
 import type { Mode } from './mode.js';
+import { toJson } from './to-json.js';
 
 /** Why an input has no result. Kind `input` means that it never became a task. */
 export interface Failure {
@@ -81,7 +81,7 @@ function recordOf({ index, record }: Entry, ok: boolean, members: object): strin
 
 /** On one line, with nothing that a terminal would act on. */
 function shown(record: InputRecord): string {
-  const text = 'problem' in record ? record.text : (record.json ?? String(record.value));
+  const text = textOf(record);
   const start = text
     .slice(0, SHOWN_INPUT_LENGTH)
     .replace(/\p{Cc}/gu, (char) =>

@@ -1,14 +1,14 @@
 import { createHash } from 'node:crypto';
-import { once } from 'node:events';
 import { join } from 'node:path';
 import { codeOf, messageOf, UsageError } from '../../../shared/usage-error.js';
 import { createPool, type TaskError } from '../../index.js';
 import { say } from '../../say.js';
 import { parseCount, parseDuration, textOf } from '../flag-values.js';
-import { supervise } from '../pool-flags.js';
+import { supervise, wasInterrupted } from '../pool-flags.js';
 import type { MapFlags } from './flags.js';
 import { Ledger } from './ledger.js';
 import { chooseMode, type Mode } from './mode.js';
+import { drained, isBackedUp, write } from './output.js';
 import { type Failure, Report } from './report.js';
 import { openSource, type Source } from './source.js';
 import { UnfitInput } from './template/template.js';
@@ -22,7 +22,7 @@ export async function runMap(flags: MapFlags): Promise<void> {
     supervise({ ...flags, journal: journal && journalFor(journal, mode) });
     const pool = await createPool(mode.module, { ...mode.poolOptions, ...limits });
     // Stdout carries results only.
-    pool.on('log', ({ line }) => process.stderr.write(`${line}\n`));
+    pool.on('log', ({ line }) => write(process.stderr, `${line}\n`));
     const run = new Run(mode, source, flags);
     try {
       const options = { settled: true, signal: run.signal } as const;
@@ -30,7 +30,7 @@ export async function runMap(flags: MapFlags): Promise<void> {
       for await (const item of pool[method](mode.task, run.arguments(), options)) {
         if (item.ok) run.ledger.settle(item.index, { value: item.value });
         else run.fail(item.index, item.error);
-        if (process.stdout.writableNeedDrain) await once(process.stdout, 'drain', { signal: run.signal });
+        if (isBackedUp()) await drained();
         if (run.signal.aborted) break;
       }
     } catch (error) {
@@ -40,6 +40,10 @@ export async function runMap(flags: MapFlags): Promise<void> {
       await pool.close();
     }
     run.conclude();
+  } catch (error) {
+    // The error ends the process at once, which would drop what is still queued.
+    if (!wasInterrupted()) await drained();
+    throw error;
   } finally {
     source.close();
   }
@@ -92,6 +96,7 @@ class Run {
       } catch (error) {
         if (!(error instanceof UnfitInput)) return void (this.#fatal ??= error);
         await this.ledger.refuse(entry, { kind: 'input', message: error.message });
+        if (isBackedUp()) await drained();
         continue;
       }
       this.ledger.submit(entry);

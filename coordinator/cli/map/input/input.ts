@@ -31,6 +31,10 @@ export interface Malformed {
 
 export type InputRecord = Input | Malformed;
 
+export function textOf(record: InputRecord): string {
+  return 'problem' in record ? record.text : (record.json ?? String(record.value));
+}
+
 const LARGEST_RECORD_BYTES = 64 * 2 ** 20;
 
 /** Stops the reading, since nothing after this place can be trusted. */

@@ -6,7 +6,6 @@ import type { InputRecord } from './input.js';
 const LARGE_NUMBER = /\d{16}|\d[eE]\+?\d{3}/;
 /** Stands in front of an integer while it passes through JSON as a string. No input can know it. */
 const BIG = randomUUID();
-const MARKED_INTEGER = new RegExp(`"${BIG}(-?\\d+)"`, 'g');
 
 /** Reads one JSON value. An integer beyond 2^53 becomes a BigInt. */
 export function parseRecord(text: string, line: number): InputRecord {
@@ -28,26 +27,6 @@ function parseExactly(text: string): unknown {
   return JSON.parse(marked.join(''), (_, value: unknown) =>
     typeof value === 'string' && value.startsWith(BIG) ? BigInt(value.slice(BIG.length)) : value,
   );
-}
-
-/** JSON on one line, which also keeps what `JSON.stringify` refuses or empties: BigInt, Map, Set and Error. */
-export function toJson(value: unknown): string {
-  if (typeof value === 'string' || typeof value === 'number') return JSON.stringify(value);
-  const replaced = new Map<unknown, unknown>();
-  const text: string | undefined = JSON.stringify(value, (_, part: unknown) => {
-    if (typeof part === 'bigint') return `${BIG}${part}`;
-    if (!(part instanceof Map || part instanceof Set || part instanceof Error)) return part;
-    // The same stand-in each time, so that a cycle is still seen as one.
-    if (!replaced.has(part)) replaced.set(part, standIn(part));
-    return replaced.get(part);
-  });
-  return text?.replace(MARKED_INTEGER, '$1') ?? 'null';
-}
-
-function standIn(value: Map<unknown, unknown> | Set<unknown> | Error): unknown {
-  if (value instanceof Error) return { name: value.name, message: value.message };
-  const named = value instanceof Map && [...value.keys()].every((key) => typeof key === 'string');
-  return named ? Object.fromEntries(value as Map<string, unknown>) : [...value];
 }
 
 /** Valid JSON without the space between its tokens. */

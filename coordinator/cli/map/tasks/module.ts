@@ -1,16 +1,16 @@
 // The task module behind `--command` and `--backend`. It is built into one file, which travels to agents.
 import { spawnSync } from 'node:child_process';
-import { hostname } from 'node:os';
 import { type Backend, spawnBackend } from '../../../../agent/worker/index.js';
+import type { WorkerInfo } from '../../../../shared/identity.js';
+import { isLocalWorker } from './local.js';
 import { Shell } from './shell.js';
 import { clear, type ShippedFile, unpack } from './shipped.js';
 
 export interface Job {
-  /** Its local workers are its children, and already have the files around them. */
-  readonly coordinator: { readonly host: string; readonly pid: number };
   readonly files: readonly ShippedFile[];
   readonly backend: string | undefined;
   readonly pty: boolean;
+  readonly ready: RegExp | undefined;
 }
 
 let cwd: string | undefined;
@@ -18,16 +18,20 @@ let clearShipped: (() => void) | undefined;
 let shell: Shell | undefined;
 let backend: Backend | undefined;
 
-export async function setup(job: Job): Promise<void> {
-  const local = job.coordinator.host === hostname() && job.coordinator.pid === process.ppid;
-  if (!local && job.files.length > 0) {
-    const directory = unpack(job.files);
+export async function setup(this: { readonly worker: WorkerInfo }, job: Job): Promise<void> {
+  // Local workers already have the files around them.
+  if (!isLocalWorker() && job.files.length > 0) {
+    const directory = unpack(job.files, this.worker.id);
     cwd = directory;
     clearShipped = () => clear(directory, job.files);
   }
   if (job.backend === undefined) return;
   try {
-    backend = await spawnBackend('/bin/sh', ['-c', launcher(job.backend)], { cwd, pty: job.pty });
+    backend = await spawnBackend('/bin/sh', ['-c', launcher(job.backend)], {
+      cwd,
+      pty: job.pty,
+      ready: job.ready,
+    });
   } catch (error) {
     clearShipped?.();
     throw error;

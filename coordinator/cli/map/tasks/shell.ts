@@ -2,11 +2,12 @@ import { type ChildProcess, execFileSync, spawn } from 'node:child_process';
 import { closeSync, constants, existsSync, mkdtempSync, openSync, readSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { MAX_PAYLOAD_BYTES } from '../../../../shared/codec/format.js';
 import { codeOf } from '../../../../shared/usage-error.js';
 import { quote } from './quote.js';
 
 /** Just under the limit on a task's result. */
-const LARGEST_OUTPUT_BYTES = 255 * 2 ** 20;
+const LARGEST_OUTPUT_BYTES = MAX_PAYLOAD_BYTES - 2 ** 20;
 const KEPT_BYTES = 4096;
 const LONGEST_POLL_MS = 32;
 const READS_PER_POLL = 64;
@@ -83,7 +84,7 @@ export class Shell {
         delayMs = Math.min(2 * delayMs, LONGEST_POLL_MS);
         const ended = [drain(this.#pipes[0], keep), drain(this.#pipes[1], forward)].every(Boolean);
         if (outputBytes > LARGEST_OUTPUT_BYTES)
-          this.#abandon('wrote over 255 MiB. Send its output to a file');
+          this.#abandon(`wrote over ${LARGEST_OUTPUT_BYTES / 2 ** 20} MiB. Send its output to a file`);
         else if (ended && status !== undefined) finish(status);
         else timer = setTimeout(poll, delayMs);
       };

@@ -1,6 +1,17 @@
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  lstatSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join, relative, sep } from 'node:path';
+import { MAX_PAYLOAD_BYTES } from '../../../../shared/codec/format.js';
+import { placeOf } from '../../../../shared/identity.js';
 import { messageOf, UsageError } from '../../../../shared/usage-error.js';
 
 export interface ShippedFile {
@@ -11,7 +22,7 @@ export interface ShippedFile {
 }
 
 /** Leaves room under the limit on the pool's `data`. */
-const LARGEST_SHIPMENT_BYTES = 250 * 2 ** 20;
+const LARGEST_SHIPMENT_BYTES = MAX_PAYLOAD_BYTES - 6 * 2 ** 20;
 
 /** Reads files, and directories with all that is in them. */
 export function pack(paths: readonly string[]): ShippedFile[] {
@@ -22,7 +33,8 @@ export function pack(paths: readonly string[]): ShippedFile[] {
     if (stats.isDirectory()) return readdirSync(path).forEach((name) => add(join(path, name)));
     if (!stats.isFile()) throw new Error(`${path} is not a regular file.`);
     totalBytes += stats.size;
-    if (totalBytes > LARGEST_SHIPMENT_BYTES) throw new Error('the files come to over 250 MiB.');
+    if (totalBytes > LARGEST_SHIPMENT_BYTES)
+      throw new Error(`the files come to over ${LARGEST_SHIPMENT_BYTES / 2 ** 20} MiB.`);
     files.set(path, { path, mode: stats.mode & 0o777, bytes: readFileSync(path) });
   };
   for (const given of paths) {
@@ -37,14 +49,36 @@ export function pack(paths: readonly string[]): ShippedFile[] {
   return [...files.values()];
 }
 
-/** Returns a new directory that holds the files. */
-export function unpack(files: readonly ShippedFile[]): string {
-  const directory = mkdtempSync(join(tmpdir(), 'warmpool-shipped-'));
+/** Returns a directory that holds the files: the one that a killed predecessor left, or else a new one. */
+export function unpack(files: readonly ShippedFile[], workerId: string): string {
+  const prefix = `warmpool-shipped-${placeOf(workerId)}-`;
+  const directory = leftBehind(prefix) ?? mkdtempSync(join(tmpdir(), prefix));
   for (const { path, mode, bytes } of files) {
-    mkdirSync(dirname(join(directory, path)), { recursive: true });
-    writeFileSync(join(directory, path), bytes, { mode });
+    const target = join(directory, path);
+    mkdirSync(dirname(target), { recursive: true });
+    // An earlier copy may be cut short, changed or read-only.
+    rmSync(target, { force: true });
+    writeFileSync(target, bytes, { mode });
   }
   return directory;
+}
+
+/** Anyone can make an entry of this name, so only a real directory that is private to this user counts. */
+function leftBehind(prefix: string): string | undefined {
+  let names: string[];
+  try {
+    names = readdirSync(tmpdir());
+  } catch {
+    // Some systems let users write there, but not list it.
+    return undefined;
+  }
+  return names
+    .filter((name) => name.startsWith(prefix))
+    .map((name) => join(tmpdir(), name))
+    .find((path) => {
+      const stats = lstatSync(path, { throwIfNoEntry: false });
+      return stats?.isDirectory() && stats.uid === process.getuid?.() && (stats.mode & 0o077) === 0;
+    });
 }
 
 /** Removes the shipped files, and their directory unless the commands have left work in it. */

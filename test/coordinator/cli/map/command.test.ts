@@ -92,6 +92,14 @@ test('--backend keeps its program warm, on a terminal if asked', async () => {
   expect(result).toMatchObject({ code: 0, stdout: '{"a":"one","b":"2"}\n', stderr: '' });
 });
 
+test("--ready passes over a backend's banner", async () => {
+  const backend = 'echo hello; sleep 0.1; echo loaded; cat';
+  expect(await map('a\nb\n', '--ready', '^loaded$', '--backend', backend)).toMatchObject({
+    code: 0,
+    stdout: 'a\nb\n',
+  });
+});
+
 test('a backend that dies fails that input alone', async () => {
   const backend = 'while read a; do [ $a = b ] && { echo ouch >&2; exit 3; }; echo $a; done';
   const result = await map('a\nb\nc\n', '--backend', backend);
@@ -221,6 +229,7 @@ test.each([
   [['--command', 'true', '--timeout', 'soon'], '--timeout'],
   [['--command', 'true', '--encoding', 'klingon'], '--encoding'],
   [['--command', 'true', '--ship', 'missing.py'], 'missing.py'],
+  [['--backend', 'cat', '--ready', '('], '--ready needs a regular expression'],
   [['--task', 'tasks.js'], 'MODULE#NAME'],
   [['--task', 'tasks.mjs#scoer'], 'score'],
 ])('%j is bad usage', async (args, message) => {
@@ -252,4 +261,22 @@ test('--ship brings scripts to an agent that has no copy', async () => {
     expect(place).toContain('warmpool-shipped-');
     await until(() => !existsSync(place));
   }
+});
+
+test('a resumed command takes over the work that an agent still runs', async () => {
+  const address = `127.0.0.1:${await freePort()}`;
+  const backend = `cd ${cwd}; while read a; do echo $$ >>ran; until [ -e go ]; do sleep 0.05; done; echo $$; done`;
+  const args = ['in', '--workers', '0', '--listen', address, '--journal', 'j', '--backend', backend];
+  const ran = () => readFileSync(join(cwd, 'ran'), 'utf8');
+  write('in', 'a\n');
+  write('ran', '');
+  startAgent(address);
+  const first = startMap(...args);
+  const pid = await until(ran);
+  first.child.kill('SIGKILL');
+  await first.ended;
+  write('go', '');
+  const { code, stdout, stderr } = await map('', ...args);
+  expect(stderr).not.toContain('changed');
+  expect([code, stdout, ran()]).toEqual([0, pid, pid]);
 });

@@ -2,8 +2,9 @@ import { PassThrough } from 'node:stream';
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
-import { memberTexts, toJson } from '../../../../../coordinator/cli/map/input/json.js';
+import { memberTexts } from '../../../../../coordinator/cli/map/input/json.js';
 import { formatOf, readRecords } from '../../../../../coordinator/cli/map/input/read.js';
+import { toJson } from '../../../../../coordinator/cli/map/to-json.js';
 
 const SEEDED = { seed: 6, numRuns: 200 };
 
@@ -163,6 +164,9 @@ test.each([
   ],
   ['CRLF in a cell of an LF file', 'a,b\n"x\r\ny",1\n', 'csv', {}, [{ a: 'x\r\ny', b: '1' }]],
   ['a named header line', 'Made,"today\nname,age\nAnn,7\n', 'csv', { headerLine: 2 }, ANN],
+  ['lists in one column', 'tags\na|b\nc|d\n', 'csv', { headerLine: 1 }, [{ tags: 'a|b' }, { tags: 'c|d' }]],
+  ['years as names', 'name,2024\nAnn,7\n', 'csv', {}, [{ name: 'Ann', 2024: '7' }]],
+  ['spaces in the header only', 'name, age\nAnn,7\n', 'csv', {}, ANN],
   ['a named delimiter', 'name:age\nAnn:7\n', 'csv', { delimiter: ':' }, ANN],
   ['a column named __proto__', '__proto__,a\nx,y\n', 'csv', {}, [JSON.parse('{"__proto__":"x","a":"y"}')]],
 ])('reads %s', async (_, content, format, options, values) => {
@@ -170,6 +174,9 @@ test.each([
 });
 
 test('what is assumed is said', async () => {
+  expect((await read('Staff, March\nname,city\na,Oslo\n', 'csv')).notes).toEqual([
+    expect.stringMatching(/line 1.*--header-line/),
+  ]);
   const { notes } = await read(latin('Résumé\nname,age\nAnn,7\n'), 'csv');
   expect(notes).toEqual([
     expect.stringMatching(/Windows-1252.*--encoding/),
@@ -188,6 +195,19 @@ test.each([
   ['Our customers\n\nname\nAnn\n', 'csv', /--header-line 1 or --header-line 3/, []],
   ['# exported today\nname\nAnn\n', 'csv', /--header-line/, []],
   ['price\n1,5\n2,5\n', 'csv', /--header-line/, []],
+  ['"name" ,age\nAnn,7\nBo,8\n', 'csv', /^line 1: .*quote/, []],
+  ['"Size" (cm),name\n1,Ann\n2,Bo\n', 'csv', /^line 1: .*quote/, []],
+  ['"a" , "b"\n"1" , "2"\n', 'csv', /^line 1: .*quote/, []],
+  ['id;"a" ;b\n1;"2" ;3\n', 'csv', /^line 1: .*quote/, []],
+  ['id, "a" , b\n1, 2, 3\n4, 5, 6\n', 'csv', /^line 1: .*quote/, []],
+  ['sep=,\n"a" ,b\n', 'csv', /^line 2: .*quote/, []],
+  ['tags\na|b\nc|d\ne|f\n', 'csv', /--header-line 1 or --header-line 2/, []],
+  ['all tags\na|b\nc|d\n', 'csv', /--header-line 1 or --header-line 2/, []],
+  ['tags\na;b\nc;d\n', 'csv', /--header-line 1 or --header-line 2/, []],
+  ['Sales report, 2024\nname,amount\na,1\n', 'csv', /--header-line 1 or --header-line 2/, []],
+  ['Exported,2024-01-02\nname,amount\na,1\n', 'csv', /--header-line 1 or --header-line 2/, []],
+  ['Who,,Values\nname,city,amount\na,Oslo,1\n', 'csv', /--header-line 1 or --header-line 2/, []],
+  ['Staff, 2024\nname,city\na,Oslo\n', 'csv', /--header-line 1 or --header-line 2/, []],
   ['a,a\n1,2\n', 'csv', /two columns are named "a"/, []],
   ['{"a":1}\n{"a":2}\n', 'json', /--format jsonl/, []],
   ['[1]\n[2]\n', 'json', /^line 2: .*--format jsonl/, [1]],
@@ -237,17 +257,4 @@ test.each([
 test('extensions are taken in any letter case', () => {
   const files = ['A.CSV', 'a.Tsv ', 'a.ndjson', 'a.JSON', 'a.txt', 'csv'];
   expect(files.map(formatOf)).toEqual(['csv', 'tsv', 'jsonl', 'json', 'lines', 'lines']);
-});
-
-test('results keep what JSON.stringify would drop', () => {
-  const value = [
-    2n ** 64n,
-    new Map([['a', new Set([1])]]),
-    new Map([[1, 2]]),
-    new RangeError('x'),
-    undefined,
-  ];
-  expect(toJson(value)).toBe(
-    '[18446744073709551616,{"a":[1]},[[1,2]],{"name":"RangeError","message":"x"},null]',
-  );
 });

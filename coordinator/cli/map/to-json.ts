@@ -1,0 +1,38 @@
+import { randomUUID } from 'node:crypto';
+import { isBoxedPrimitive, isTypedArray } from 'node:util/types';
+
+/** Stands in front of an integer while it passes through JSON as a string. No result can know it. */
+const BIG = randomUUID();
+const MARKED_INTEGER = new RegExp(`"${BIG}(-?\\d+)"`, 'g');
+
+/**
+ * JSON on one line, which also keeps what `JSON.stringify` refuses or garbles: BigInt, Map, Set, Error and
+ * typed arrays. Throws for any other object that it would empty.
+ */
+export function toJson(value: unknown): string {
+  if (typeof value === 'string' || typeof value === 'number') return JSON.stringify(value);
+  const replaced = new Map<unknown, unknown>();
+  function replace(this: Record<string, unknown>, key: string, part: unknown): unknown {
+    if (typeof part === 'bigint') return `${BIG}${part}`;
+    if (typeof part !== 'object' || part === null) return part;
+    // A Buffer has been through its own toJSON by now.
+    const original = this[key];
+    if (isTypedArray(original)) return [...original];
+    if (part instanceof Map || part instanceof Set || part instanceof Error) {
+      // The same stand-in each time, so that a cycle is still seen as one.
+      if (!replaced.has(part)) replaced.set(part, standIn(part));
+      return replaced.get(part);
+    }
+    const type = Object.prototype.toString.call(part).slice('[object '.length, -1);
+    if (type === 'Object' || type === 'Array' || isBoxedPrimitive(part)) return part;
+    throw new TypeError(`${type} has no JSON form. Return a string or a typed array instead`);
+  }
+  const text: string | undefined = JSON.stringify(value, replace);
+  return text?.replace(MARKED_INTEGER, '$1') ?? 'null';
+}
+
+function standIn(value: Map<unknown, unknown> | Set<unknown> | Error): unknown {
+  if (value instanceof Error) return { name: value.name, message: value.message };
+  const named = value instanceof Map && [...value.keys()].every((key) => typeof key === 'string');
+  return named ? Object.fromEntries(value as Map<string, unknown>) : [...value];
+}
