@@ -91,7 +91,7 @@ export class Connection {
     const beatMs = heartbeatMs(welcome.agentTimeoutMs);
     this.timer = setInterval(() => {
       if (++this.silentBeats * beatMs > welcome.agentTimeoutMs * 0.4)
-        this.close({ details: 'it has gone silent' });
+        this.close({ details: 'it has gone silent, or the link is too slow for its agentTimeoutMs' });
     }, beatMs);
   }
 

@@ -62,7 +62,7 @@ export interface TaskOptions<Result = unknown, Event = unknown, Worker = WorkerI
   priority?: number;
   /** The id of the one worker that may run it. */
   worker?: string;
-  /** Tasks with the same key run on the same worker while it lives. */
+  /** Tasks with the same key run on the same worker while it lives, and then on its replacement. */
   affinity?: string | number;
   /** Labels that its agent must have. */
   requires?: Labels;

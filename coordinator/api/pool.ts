@@ -87,7 +87,10 @@ export interface Pool<Module = AnyModule> extends SharedObjects, AsyncDisposable
     ...call: Call<Module[Name], BroadcastOptions<ResultOf<Module[Name]>, EventOf<Module[Name]>>>
   ): Task<BroadcastResult<ResultOf<Module[Name]>>[]>;
 
-  /** Resolves when no task, callback or follow-up is left. A callback must not await it. */
+  /**
+   * Resolves when no task, callback or follow-up is left. A callback must not await it.
+   * Rejects if Ctrl-C or a failed journal has cut the work short.
+   */
   idle(): Promise<void>;
 
   /** `idle()`, then tears the workers down. Rejects with an `AggregateError` of the failures that nobody saw. */

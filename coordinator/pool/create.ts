@@ -8,6 +8,7 @@ import type { PoolOptions } from '../api/options.js';
 import type { Pool as TypedPool } from '../api/pool.js';
 import { buildLocal, buildShipped, checkFiles, type LocalCode, type ShippedCode } from '../code/index.js';
 import type { Journal } from '../journal/journal.js';
+import type { PoolView } from '../monitor/observer.js';
 import { getOverrides } from '../overrides.js';
 import { say } from '../say.js';
 import type { RunSettings } from '../scheduler/fleet.js';
@@ -78,29 +79,17 @@ class Launch {
     const letLoad = await this.startWorkers(engine, token);
     const code = await this.build();
     engine.taskNames = code.taskNames && new Set(code.taskNames);
-    const dashboard =
-      settings.dashboard &&
-      (await (
-        await import('../dashboard/index.js')
-      ).openDashboard(settings.dashboard, view, token ?? settings.token));
-    this.cleanUps.push(() => dashboard?.close());
-    let address: string | undefined;
-    if (settings.listen && token) {
-      const server = await (await import('../server/server.js')).listen(settings.listen, token, engine, view);
-      this.cleanUps.push(() => server.close());
-      address = formatAddress(server.address);
-      warnOfFailedSetups(engine);
-      if (!settings.token) say(`Agents can join with: ${joinCommand(server.address, token)}`);
-    }
+    const dashboardUrl = settings.dashboard && (await this.openDashboard(settings.dashboard, view, token));
+    const address = settings.listen && token && (await this.listen(settings.listen, token, engine, view));
     letLoad(code.entry);
     getOverrides()?.onPool({
       view,
-      dashboardUrl: dashboard?.url,
+      dashboardUrl,
       ended: new Promise((resolve) => this.cleanUps.unshift(resolve)),
       interrupt: () => shutdown.interrupt(),
     });
     engine.startDelivering();
-    return new Pool({ settings, engine, view, shutdown, address, token, dashboardUrl: dashboard?.url });
+    return new Pool({ settings, engine, view, shutdown, address, token, dashboardUrl });
   }
 
   abandon(): Promise<void> {
@@ -139,6 +128,22 @@ class Launch {
         `The task module or its data has changed since the journal ${path} was last used. Its results are kept.`,
       );
     return journal;
+  }
+
+  private async openDashboard(address: Address, view: PoolView, token: string | undefined): Promise<string> {
+    const { openDashboard } = await import('../dashboard/index.js');
+    const dashboard = await openDashboard(address, view, token ?? this.settings.token);
+    this.cleanUps.push(() => dashboard.close());
+    return dashboard.url;
+  }
+
+  private async listen(address: Address, token: string, engine: Engine, view: PoolView): Promise<string> {
+    const { listen } = await import('../server/server.js');
+    const server = await listen(address, token, engine, view);
+    this.cleanUps.push(() => server.close());
+    warnOfFailedSetups(engine);
+    if (!this.settings.token) say(`Agents can join with: ${joinCommand(server.address, token)}`);
+    return formatAddress(server.address);
   }
 
   private describeRun(shipped: ShippedCode | undefined, journal: Journal | undefined): RunSettings {

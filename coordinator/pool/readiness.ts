@@ -7,7 +7,7 @@ import type { Engine } from './engine.js';
 import { atLeast, check, checkOptions, whole } from './validate.js';
 
 /** A lazy worker is as ready as it will get without a task. */
-export function countReady({ census }: Fleet): number {
+function countReady({ census }: Fleet): number {
   return census.ready + census.retiring + census.lazy;
 }
 

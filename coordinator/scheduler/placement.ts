@@ -22,7 +22,7 @@ export interface Line {
   clearingSince?: number | undefined;
 }
 
-export function queuesOf({ open, unbound, isolated }: Line): PriorityQueue<Job>[] {
+function queuesOf({ open, unbound, isolated }: Line): PriorityQueue<Job>[] {
   return [open, unbound, isolated];
 }
 

@@ -59,7 +59,8 @@ test('values that take longer than agentTimeoutMs to cross do not lose the agent
 });
 
 test('a large value whose connection is cut arrives whole', async () => {
-  const { trace, pool, proxy } = await link(120_000);
+  // A reset in the middle of a write may reach gRPC as no error at all. Then it is the silence that tells.
+  const { trace, pool, proxy } = await link(15_000);
   trace.open('make');
   proxy.delayMs = 5;
   const task = pool.apply('make', [16 * MIB]);
