@@ -16,7 +16,7 @@ import {
   TOKEN_FLAG,
   textOf,
 } from './flag-values.js';
-import { INTERRUPTED } from './pool-flags.js';
+import { INTERRUPTED } from './supervise.js';
 
 function directory(path: string): string {
   if (existsSync(path) && statSync(path).isDirectory()) return resolve(path);

@@ -9,9 +9,9 @@ import { say } from '../say.js';
 import { agentCommand } from './agent.js';
 import { explain } from './complaints.js';
 import { mapCommand } from './map/command.js';
-import { wasInterrupted } from './pool-flags.js';
 import { runCommand } from './run.js';
 import { statusCommand } from './status.js';
+import { wasInterrupted } from './supervise.js';
 
 const tokenCommand: CommandModule = {
   command: 'token',

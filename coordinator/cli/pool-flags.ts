@@ -1,7 +1,5 @@
-import { type Overrides, type Supervised, setOverrides } from '../overrides.js';
-import { say } from '../say.js';
+import type { Overrides } from '../overrides.js';
 import { parseCount, TEXT_FLAG, TOKEN_FLAG, textOf, tokenFromFile } from './flag-values.js';
-import { showProgress } from './progress.js';
 
 const group = 'The pool (each also as a variable, such as WARMPOOL_LISTEN):';
 
@@ -14,15 +12,7 @@ export const poolFlags = {
   'token-file': { ...TOKEN_FLAG['token-file'], group },
 } as const;
 
-export const INTERRUPTED = 130;
-let interrupted = false;
-
-/** After Ctrl-C, the errors that cancelling causes are of no interest. */
-export function wasInterrupted(): boolean {
-  return interrupted;
-}
-
-function optionsOf(argv: object): Overrides['options'] {
+export function optionsOf(argv: object): Overrides['options'] {
   const workers = textOf(argv, 'workers');
   const options = {
     listen: textOf(argv, 'listen'),
@@ -32,38 +22,4 @@ function optionsOf(argv: object): Overrides['options'] {
     token: tokenFromFile(argv),
   };
   return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
-}
-
-/** Applies the flags to every pool that this process makes, shows its progress, and stops it on Ctrl-C. */
-export function supervise(argv: object): void {
-  const pools = new Map<Supervised, { stop(): void }>();
-  setOverrides({
-    options: optionsOf(argv),
-    onPool: (pool) => {
-      if (pool.dashboardUrl) say(`The dashboard is at ${pool.dashboardUrl}`);
-      const progress = showProgress(pool.view);
-      pools.set(pool, progress);
-      void pool.ended.then(() => pools.delete(pool) && progress.stop());
-      if (interrupted) void pool.interrupt();
-    },
-  });
-  process.on('exit', () => {
-    for (const progress of pools.values()) progress.stop();
-    if (interrupted) process.exitCode = INTERRUPTED;
-  });
-  const exit = process.exit.bind(process, INTERRUPTED);
-  process.on('SIGINT', () => {
-    if (interrupted) exit();
-    interrupted = true;
-    process.exitCode = INTERRUPTED;
-    // A program's usual answer to its cancelled tasks is to throw or to exit. Neither may cut the teardown short.
-    process.on('uncaughtException', () => {});
-    process.exit = () => {
-      throw new Error('The program was interrupted, and ends once its workers are torn down');
-    };
-    // What is cancelled from here on has not failed.
-    for (const progress of pools.values()) progress.stop();
-    if (pools.size > 0) say('Interrupted: tearing the workers down. Press Ctrl-C again to stop at once.');
-    void Promise.all([...pools.keys()].map((pool) => pool.interrupt())).then(() => setImmediate(exit));
-  });
 }

@@ -1,5 +1,6 @@
 import type { CommandModule } from 'yargs';
-import { poolFlags, supervise } from './pool-flags.js';
+import { poolFlags } from './pool-flags.js';
+import { supervise } from './supervise.js';
 
 export const runCommand: CommandModule = {
   command: 'run <program>',

@@ -68,7 +68,8 @@ export class Shutdown {
     void this.abort(refusal, HURRIED_TEARDOWN_MS);
   }
 
-  private async ranOutOfWork(): Promise<void> {
+  /** The event loop has emptied. */
+  async ranOutOfWork(): Promise<void> {
     const { engine } = this;
     const { census } = engine.scheduler.fleet;
     if (!engine.delivery.callers.programWaits || census.starting === 0)

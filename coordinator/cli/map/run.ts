@@ -4,7 +4,7 @@ import { codeOf, messageOf, UsageError } from '../../../shared/usage-error.js';
 import { createPool, type TaskError } from '../../index.js';
 import { say } from '../../say.js';
 import { parseCount, parseDuration, textOf } from '../flag-values.js';
-import { supervise, wasInterrupted } from '../pool-flags.js';
+import { supervise, wasInterrupted } from '../supervise.js';
 import type { MapFlags } from './flags.js';
 import { Ledger } from './ledger.js';
 import { chooseMode, type Mode } from './mode.js';

@@ -4,7 +4,7 @@ import { runMap } from '../../../../coordinator/cli/map/run.js';
 import { until } from '../../../support/processes.js';
 
 const fake = vi.hoisted(() => ({ records: undefined, onLog: undefined }));
-vi.mock('../../../../coordinator/cli/pool-flags.js', () => ({ supervise() {}, wasInterrupted: () => false }));
+vi.mock('../../../../coordinator/cli/supervise.js', () => ({ supervise() {}, wasInterrupted: () => false }));
 vi.mock('../../../../coordinator/say.js', () => ({ say() {} }));
 vi.mock('../../../../coordinator/cli/map/source.js', () => ({
   openSource: () => ({ name: 'stdin', records: fake.records, close() {} }),
