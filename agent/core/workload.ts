@@ -44,9 +44,7 @@ export class Workload {
 
   /** Whether a suspect can be alone here. Tasks that wait on a shared object may be waiting for it, so they do not count. */
   get quiet(): boolean {
-    return this.tasks.every(
-      ({ openCalls, calledAt }) => openCalls > 0 && this.crew.host.now() - calledAt >= DORMANT_MS,
-    );
+    return this.tasks.every((held) => isDormant(held, this.crew.host.now()));
   }
 
   /** How many tasks it can be handed now. */
@@ -143,22 +141,24 @@ export class Workload {
     const running = confessed
       ? this.tasks.filter((held) => confessed.includes(held.assignment.ticket))
       : this.running;
+    // A dormant task that had to let a suspect in is not to pay for that.
+    const awake = running.filter((held) => !isDormant(held, now));
+    const suspects = awake.length > 0 && running.some(({ assignment }) => assignment.alone) ? awake : running;
     for (const held of this.tasks) {
       if (!running.includes(held)) this.crew.requeue(held);
-      else
-        this.crew.outbox.report(held, this.blame(held, running.length), this.slot, now - held.startedAt, how);
+      else this.crew.outbox.report(held, this.blame(held, suspects), this.slot, now - held.startedAt, how);
     }
     this.tasks = [];
     this.batch = undefined;
     return running.length > 0;
   }
 
-  private blame(held: Held, runningCount: number): Outcome {
+  private blame(held: Held, suspects: readonly Held[]): Outcome {
     // The worker may have been dead before the time ran out, and a timeout can be retried where a crash cannot.
     if (held.stop === 'timeout' && (this.condemned || !held.assignment.spec.atMostOnce))
       return Outcome.TimedOut;
-    if (held.stop || this.condemned) return Outcome.Interrupted;
-    return runningCount === 1 ? Outcome.Crashed : Outcome.Suspected;
+    if (held.stop || this.condemned || !suspects.includes(held)) return Outcome.Interrupted;
+    return suspects.length === 1 ? Outcome.Crashed : Outcome.Suspected;
   }
 
   private report(held: Held, { outcome, aborted, bloated, durationMs, payload }: Result): void {
@@ -179,6 +179,10 @@ export class Workload {
   private takeBack(keep: number): void {
     for (const held of this.tasks.splice(keep)) this.crew.requeue(held);
   }
+}
+
+function isDormant({ openCalls, calledAt }: Held, now: number): boolean {
+  return openCalls > 0 && now - calledAt >= DORMANT_MS;
 }
 
 function timeoutAt({ assignment, startedAt, timed, stop }: Held): number {

@@ -120,6 +120,8 @@ export class Dispatch {
     for (let job = line.isolated.peek(); job; job = line.isolated.peek()) {
       const { affinity } = job.policy;
       const worker = affinity === undefined ? undefined : this.placement.bind(affinity, line);
+      // It has to be fed its last pinned jobs, so its agent cannot be cleared yet.
+      if (worker?.state === 'retiring') return;
       let chosen: Peer | undefined;
       for (const peer of worker ? [worker.peer] : this.fleet.peers.values()) {
         const usable = peer.workers.some(({ state }) => state === 'ready' || state === 'lazy');
@@ -128,7 +130,7 @@ export class Dispatch {
       }
       if (!chosen) return;
       line.clearingSince ??= now;
-      const empty = chosen.tickets.size === 0 && chosen.capacity.window > 0 && worker?.state !== 'retiring';
+      const empty = chosen.tickets.size === 0 && chosen.capacity.window > 0;
       if (!empty && !(chosen.hasCalled && now - line.clearingSince >= MAX_CLEARING_MS)) {
         this.clearing ??= chosen;
         return;

@@ -19,6 +19,8 @@ test(`every invariant holds for ${SEEDS} seeds`, () => {
 test.each([
   [25_617, 'a silent death just before the timeout of an at-most-once task'],
   [76_979, 'a placed suspect that waits for its worker to empty'],
+  [35_849, 'a dormant task that has to let a killer in'],
+  [37_753, 'a suspect whose affinity binds it to a retiring worker'],
 ])('every invariant holds for seed %i: %s', (seed) => {
   expect(() => new Simulation(seed).run()).not.toThrow();
 });
