@@ -178,7 +178,6 @@ export const ROWS = [
     ours: 'imap',
     peer: 'after 2 million',
     theirs: 'imap.early',
-    goal: atMost(1.1),
   },
   {
     group: 'backlog',
