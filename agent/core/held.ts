@@ -14,13 +14,18 @@ export class Held {
   killAt: number | undefined = undefined;
   /** Bits of `Used`. */
   used = 0;
-  /** Its unanswered calls on shared objects, plus its leases. */
-  claims = 0;
+  /** Its unanswered calls on shared objects, and when it made the last. */
   openCalls = 0;
   calledAt = 0;
+  leases = 0;
 
   constructor(assignment: Assignment) {
     this.assignment = assignment;
+  }
+
+  /** What it holds or awaits from the coordinator. */
+  get claims(): number {
+    return this.openCalls + this.leases;
   }
 }
 

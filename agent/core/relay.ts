@@ -37,7 +37,6 @@ export class Relay {
     for (const held of owner ? [owner] : running)
       held.used |= Used.SharedObject | (volatile ? Used.QueueOrEvent : 0);
     if (owner) {
-      owner.claims++;
       owner.openCalls++;
       owner.calledAt = now;
     }
@@ -62,7 +61,8 @@ export class Relay {
     const lease =
       status === 'ok' ? Number(message.operation === 'acquire') - Number(message.operation === 'release') : 0;
     if (owner) {
-      owner.claims = Math.max(0, owner.claims - 1 + lease);
+      // It may give back a lease that its worker took.
+      owner.leases = Math.max(0, owner.leases + lease);
       owner.openCalls--;
     }
     this.process.send({ type: 'reply', call, status, payload });

@@ -7,6 +7,7 @@ import type { WorkerProcess } from './host.js';
 /** How long a task has to heed its signal before its worker is killed. */
 const ABORT_GRACE_MS = 1000;
 
+/** How long a task waits on a shared object before it stops keeping a suspect out. */
 const DORMANT_MS = 1000;
 
 /** The tasks in the hands of one worker process: which of them run, their deadlines, and who is to blame. */
