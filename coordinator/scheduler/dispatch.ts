@@ -67,6 +67,7 @@ export class Dispatch {
     const lines: Line[] = [];
     for (const line of this.placement.lines.values()) {
       if (line.isolated.size > 0) this.isolate(line, now);
+      if (line.isolated.size === 0) line.clearingSince = undefined;
       if (line.open.size > 0) lines.push(line);
     }
     for (const worker of this.placement.attended) this.feed(worker);
@@ -136,12 +137,12 @@ export class Dispatch {
         return;
       }
       line.isolated.pop();
-      if (empty || line.isolated.size === 0) line.clearingSince = undefined;
       if (!empty) {
         waiveIsolation(job);
         this.placement.place(job);
         continue;
       }
+      line.clearingSince = undefined;
       chosen.assign(job, worker);
       chosen.exclusive = job.ticket;
     }
