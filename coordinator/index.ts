@@ -10,6 +10,6 @@ export type {
   TaskOptions,
 } from './api/options.js';
 export type { Pool, PoolEvents, Task } from './api/pool.js';
+export type { PoolStatus } from './api/status.js';
+export { TaskError } from './api/task-error.js';
 export { createPool } from './pool/create.js';
-export type { PoolStatus } from './status.js';
-export { TaskError } from './task-error.js';

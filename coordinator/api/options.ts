@@ -1,5 +1,5 @@
 import type { Labels, WorkerInfo } from '../../shared/identity.js';
-import type { TaskError, TaskInfo } from '../task-error.js';
+import type { TaskError, TaskInfo } from './task-error.js';
 
 /** Task options that a pool can set for all its tasks. */
 export interface TaskDefaults {

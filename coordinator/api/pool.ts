@@ -1,7 +1,5 @@
 import type { WorkerInfo } from '../../shared/identity.js';
 import type { SharedObjects } from '../../shared/shared-objects.js';
-import type { AgentEvent, PoolStatus, WorkerEvent } from '../status.js';
-import type { TaskError } from '../task-error.js';
 import type { AnyModule, ArgsOf, Call, EventOf, InputOf, ResultOf, TaskName } from './module.js';
 import type {
   BroadcastOptions,
@@ -12,6 +10,8 @@ import type {
   Settled,
   TaskOptions,
 } from './options.js';
+import type { AgentEvent, PoolStatus, WorkerEvent } from './status.js';
+import type { TaskError } from './task-error.js';
 
 /** Used like a promise. It settles after its callback has finished, and is never an unhandled rejection. */
 export interface Task<Result = unknown> extends Promise<Result> {

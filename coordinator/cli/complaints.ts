@@ -1,4 +1,4 @@
-import { nearest } from '../nearest.js';
+import { nearest } from '../pool/options/nearest.js';
 
 const TOKEN_ADVICE =
   'The token is never an argument, where others could see it. Set WARMPOOL_TOKEN, or use --token-file.';

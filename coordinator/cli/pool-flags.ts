@@ -1,4 +1,4 @@
-import type { Overrides } from '../overrides.js';
+import type { Overrides } from '../pool/options/overrides.js';
 import { parseCount, TEXT_FLAG, TOKEN_FLAG, textOf, tokenFromFile } from './flag-values.js';
 
 const group = 'The pool (each also as a variable, such as WARMPOOL_LISTEN):';

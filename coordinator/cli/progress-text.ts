@@ -1,6 +1,6 @@
+import type { TaskCounts } from '../api/status.js';
 import { formatCount, formatCountOf, formatPercent, formatRate, formatSpan } from '../monitor/figures.js';
 import type { Estimate } from '../monitor/pace.js';
-import type { TaskCounts } from '../status.js';
 
 const GAP = '  ';
 const MIN_BAR = 6;

@@ -1,6 +1,6 @@
+import type { TaskCounts } from '../api/status.js';
 import type { PoolView } from '../monitor/observer.js';
 import { Pace } from '../monitor/pace.js';
-import type { TaskCounts } from '../status.js';
 import { BottomLine } from './bottom-line.js';
 import { progressText, summaryText } from './progress-text.js';
 

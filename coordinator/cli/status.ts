@@ -1,7 +1,7 @@
 import type { CommandModule } from 'yargs';
 import { type Address, parseDestination } from '../../shared/address.js';
 import { UsageError } from '../../shared/usage-error.js';
-import type { PoolStatus } from '../status.js';
+import type { PoolStatus } from '../api/status.js';
 import { requiredToken, TOKEN_FLAG } from './flag-values.js';
 
 const DEADLINE_MS = 10_000;

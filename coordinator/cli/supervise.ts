@@ -1,5 +1,5 @@
-import { type Supervised, setOverrides } from '../overrides.js';
-import { say } from '../say.js';
+import { say } from '../monitor/say.js';
+import { type Supervised, setOverrides } from '../pool/options/overrides.js';
 import { optionsOf } from './pool-flags.js';
 import { showProgress } from './progress.js';
 

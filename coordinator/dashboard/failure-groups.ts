@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import type { TaskError } from '../task-error.js';
+import type { TaskError } from '../api/task-error.js';
 import { clip, MAX_LINE } from './clip.js';
 import type { FailureGroup } from './snapshot.js';
 

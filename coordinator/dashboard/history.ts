@@ -1,4 +1,4 @@
-import type { TaskCounts } from '../status.js';
+import type { TaskCounts } from '../api/status.js';
 import type { HistoryPoint } from './snapshot.js';
 
 const MAX_POINTS = 240;

@@ -1,8 +1,8 @@
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { type Address, formatAddress } from '../../shared/address.js';
-import { bind } from '../bind.js';
 import type { PoolView } from '../monitor/observer.js';
+import { bind } from '../server/bind.js';
 import { Access, chosenSecret } from './access.js';
 import { loadDocument } from './document.js';
 import { Feed } from './feed.js';

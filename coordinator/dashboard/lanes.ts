@@ -1,6 +1,6 @@
 import { placeOf, type WorkerInfo, type WorkerState } from '../../shared/identity.js';
+import type { AgentStatus } from '../api/status.js';
 import type { Activity } from '../monitor/observer.js';
-import type { AgentStatus } from '../status.js';
 import { clip } from './clip.js';
 import type { Durations, Histogram } from './durations.js';
 import { BUSY_LEVELS, CELL_MS, Cell, LANE_CELLS, type LaneSummary } from './snapshot.js';

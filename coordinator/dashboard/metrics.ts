@@ -1,5 +1,5 @@
 import type { WorkerState } from '../../shared/identity.js';
-import type { PoolStatus } from '../status.js';
+import type { PoolStatus } from '../api/status.js';
 import type { Recorder } from './recorder.js';
 import { BUCKET_BOUNDS_MS, type DurationSummary } from './snapshot.js';
 

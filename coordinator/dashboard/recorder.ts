@@ -1,8 +1,8 @@
 import type { WorkerInfo } from '../../shared/identity.js';
+import type { AgentEvent, AgentStatus, WorkerEvent } from '../api/status.js';
+import type { FailureKind, TaskError } from '../api/task-error.js';
 import type { Observer, PoolView } from '../monitor/observer.js';
 import { type Estimate, Pace } from '../monitor/pace.js';
-import type { AgentEvent, AgentStatus, WorkerEvent } from '../status.js';
-import type { FailureKind, TaskError } from '../task-error.js';
 import { clip } from './clip.js';
 import { Durations } from './durations.js';
 import { FailureGroups } from './failure-groups.js';

@@ -1,7 +1,7 @@
 // What the server sends and the page draws. Both ship together, so this is no public format.
 import type { WorkerState } from '../../shared/identity.js';
+import type { TaskCounts } from '../api/status.js';
 import type { Estimate } from '../monitor/pace.js';
-import type { TaskCounts } from '../status.js';
 
 export interface Snapshot {
   /** Milliseconds since the epoch. Every `atMs` counts from here. */

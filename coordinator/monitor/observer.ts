@@ -1,6 +1,6 @@
 import type { WorkerInfo } from '../../shared/identity.js';
-import type { AgentEvent, PoolStatus, TaskCounts, WorkerEvent } from '../status.js';
-import type { TaskError } from '../task-error.js';
+import type { AgentEvent, PoolStatus, TaskCounts, WorkerEvent } from '../api/status.js';
+import type { TaskError } from '../api/task-error.js';
 
 /** A task that has occupied a worker long enough for its agent to say so. */
 export interface Activity {

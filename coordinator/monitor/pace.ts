@@ -1,4 +1,4 @@
-import type { TaskCounts } from '../status.js';
+import type { TaskCounts } from '../api/status.js';
 
 const WINDOW_MS = 10_000;
 /** Slow tasks stretch the window until it holds this many, or spans half of the run. */

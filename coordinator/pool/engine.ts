@@ -7,9 +7,9 @@ import type { Effect, Fault } from '../scheduler/effects.js';
 import type { RunSettings } from '../scheduler/fleet.js';
 import { Job } from '../scheduler/job.js';
 import { Scheduler } from '../scheduler/scheduler.js';
-import { Delivery } from './delivery.js';
-import { CANCELLED, isPayload, type Owner } from './owner.js';
-import type { Plan } from './plan.js';
+import { Delivery } from './delivery/delivery.js';
+import { CANCELLED, isPayload, type Owner } from './delivery/owner.js';
+import type { Plan } from './options/plan.js';
 import { Work } from './work.js';
 
 const NOT_A_LIST: Fault = { kind: 'encoding', reason: 'needs the arguments of each call as an array' };

@@ -3,18 +3,18 @@ import { type Caller, SharedObjectSource } from '../../shared/shared-objects.js'
 import { UsageError } from '../../shared/usage-error.js';
 import type { BroadcastOptions, ImapOptions, MapOptions, TaskOptions } from '../api/options.js';
 import type { Inputs, PoolEvents, Task } from '../api/pool.js';
+import type { PoolStatus } from '../api/status.js';
 import type { PoolView } from '../monitor/observer.js';
-import type { PoolStatus } from '../status.js';
-import { Broadcast } from './broadcast.js';
 import type { Engine } from './engine.js';
-import { checkInputs } from './feed.js';
-import { Imap } from './imap.js';
-import { MapTask } from './map.js';
-import { type Method, NO_OPTIONS, type Plan, Planner, type PlanOptions } from './plan.js';
+import { type Method, NO_OPTIONS, type Plan, Planner, type PlanOptions } from './options/plan.js';
+import type { Settings } from './options/settings.js';
 import { waitForWorkers } from './readiness.js';
-import type { Settings } from './settings.js';
 import type { Shutdown } from './shutdown.js';
-import { Single } from './single.js';
+import { Broadcast } from './tasks/broadcast.js';
+import { checkInputs } from './tasks/feed.js';
+import { Imap } from './tasks/imap.js';
+import { MapTask } from './tasks/map.js';
+import { Single } from './tasks/single.js';
 
 export interface PoolParts {
   readonly settings: Settings;

@@ -1,10 +1,10 @@
 import { MAX_DELAY_MS } from '../../shared/clock.js';
-import { say } from '../say.js';
+import { TaskError } from '../api/task-error.js';
+import { say } from '../monitor/say.js';
 import type { Fleet } from '../scheduler/fleet.js';
 import { setupFault } from '../scheduler/placement.js';
-import { TaskError } from '../task-error.js';
 import type { Engine } from './engine.js';
-import { atLeast, check, checkOptions, whole } from './validate.js';
+import { atLeast, check, checkOptions, whole } from './options/validate.js';
 
 /** A lazy worker is as ready as it will get without a task. */
 function countReady({ census }: Fleet): number {

@@ -1,7 +1,7 @@
 import { monotonicMs } from '../../shared/clock.js';
+import type { TaskCounts } from '../api/status.js';
 import type { PoolView } from '../monitor/observer.js';
 import { activityOf, agentsOf, countRunning } from '../scheduler/survey.js';
-import type { TaskCounts } from '../status.js';
 import type { Engine } from './engine.js';
 
 export function viewOf(engine: Engine): PoolView {

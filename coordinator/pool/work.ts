@@ -1,4 +1,4 @@
-import { say } from '../say.js';
+import { say } from '../monitor/say.js';
 
 const STUCK_SECONDS = 10;
 

@@ -1,9 +1,9 @@
 import type { Payload } from '../../shared/codec/index.js';
 import type { WorkerInfo } from '../../shared/identity.js';
 import type { Notice } from '../../shared/protocol/messages.js';
+import type { AgentEvent, WorkerEvent } from '../api/status.js';
+import type { FailureKind } from '../api/task-error.js';
 import type { Journal } from '../journal/journal.js';
-import type { AgentEvent, WorkerEvent } from '../status.js';
-import type { FailureKind } from '../task-error.js';
 import type { Job } from './job.js';
 import type { Peer } from './peer.js';
 

@@ -8,7 +8,7 @@ import {
   type Welcome,
   type WorkerUpdate,
 } from '../../shared/protocol/messages.js';
-import type { AgentEvent } from '../status.js';
+import type { AgentEvent } from '../api/status.js';
 import type { World } from './effects.js';
 import { type AgentLink, Peer, WorkerRecord } from './peer.js';
 

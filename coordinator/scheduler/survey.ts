@@ -1,6 +1,7 @@
 // Read-only answers about a fleet.
+
+import type { AgentStatus } from '../api/status.js';
 import type { Activity } from '../monitor/observer.js';
-import type { AgentStatus } from '../status.js';
 import type { Fleet } from './fleet.js';
 
 export function agentsOf(fleet: Fleet): AgentStatus[] {

@@ -4,9 +4,9 @@ import type { Address } from '../../shared/address.js';
 import { within } from '../../shared/clock.js';
 import type { Frame } from '../../shared/wire/frames.js';
 import { CHANNEL_OPTIONS, serverCredentials, service } from '../../shared/wire/service.js';
-import { bind } from '../bind.js';
 import type { PoolView } from '../monitor/observer.js';
 import type { Engine } from '../pool/engine.js';
+import { bind } from './bind.js';
 import { JoinStream } from './join.js';
 import { widenWindow } from './window.js';
 

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { resolve } from 'node:path';
 import { packageFile } from '../../../shared/package-file.js';
 import { messageOf, UsageError } from '../../../shared/usage-error.js';
-import { say } from '../../say.js';
+import { say } from '../../monitor/say.js';
 import type { MapFlags } from './flags.js';
 import type { Input } from './input/input.js';
 import { markLocalWorkers } from './tasks/local.js';

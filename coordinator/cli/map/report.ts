@@ -1,5 +1,5 @@
 import { messageOf } from '../../../shared/usage-error.js';
-import { say } from '../../say.js';
+import { say } from '../../monitor/say.js';
 import { type InputRecord, textOf } from './input/input.js';
 import type { Mode } from './mode.js';
 import { toJson } from './to-json.js';

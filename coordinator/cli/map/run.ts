@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import { codeOf, messageOf, UsageError } from '../../../shared/usage-error.js';
 import { createPool, type TaskError } from '../../index.js';
-import { say } from '../../say.js';
+import { say } from '../../monitor/say.js';
 import { parseCount, parseDuration, textOf } from '../flag-values.js';
 import { supervise, wasInterrupted } from '../supervise.js';
 import type { MapFlags } from './flags.js';

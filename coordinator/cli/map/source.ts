@@ -2,7 +2,7 @@ import { createReadStream, fstatSync, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { codeOf, messageOf, UsageError } from '../../../shared/usage-error.js';
-import { say } from '../../say.js';
+import { say } from '../../monitor/say.js';
 import { parseCount } from '../flag-values.js';
 import type { MapFlags } from './flags.js';
 import { checkEncoding } from './input/encoding.js';

@@ -1,9 +1,9 @@
 // What takes days or hundreds of machines in a real run: here the clock and the pool are stand-ins.
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { TaskError } from '../../../coordinator/api/task-error.js';
 import { metricsText } from '../../../coordinator/dashboard/metrics.js';
 import { Recorder } from '../../../coordinator/dashboard/recorder.js';
 import { BUSY_LEVELS, CELL_MS, Cell, LANE_CELLS } from '../../../coordinator/dashboard/snapshot.js';
-import { TaskError } from '../../../coordinator/task-error.js';
 import { workerId } from '../../../shared/identity.js';
 
 let pool;

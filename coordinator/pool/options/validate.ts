@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
-import { UsageError } from '../../shared/usage-error.js';
-import { nearest } from '../nearest.js';
+import { UsageError } from '../../../shared/usage-error.js';
+import { nearest } from './nearest.js';
 
 export interface Rule {
   /** Completes "must be …". */

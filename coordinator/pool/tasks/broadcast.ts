@@ -1,11 +1,11 @@
-import type { BroadcastOptions, BroadcastResult } from '../api/options.js';
-import type { Succeeded } from '../scheduler/effects.js';
-import type { Job } from '../scheduler/job.js';
-import type { TaskError } from '../task-error.js';
-import type { Engine } from './engine.js';
+import type { BroadcastOptions, BroadcastResult } from '../../api/options.js';
+import type { TaskError } from '../../api/task-error.js';
+import type { Succeeded } from '../../scheduler/effects.js';
+import type { Job } from '../../scheduler/job.js';
+import { isPayload } from '../delivery/owner.js';
+import type { Engine } from '../engine.js';
+import type { Plan } from '../options/plan.js';
 import { Group } from './group.js';
-import { isPayload } from './owner.js';
-import type { Plan } from './plan.js';
 
 /** One call on every worker: a job pinned to each. */
 export class Broadcast extends Group<BroadcastResult<unknown>> {

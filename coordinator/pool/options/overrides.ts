@@ -1,4 +1,4 @@
-import type { PoolView } from './monitor/observer.js';
+import type { PoolView } from '../../monitor/observer.js';
 
 /** A pool, as the command that runs the program sees it. */
 export interface Supervised {

@@ -1,9 +1,9 @@
-import { describeThrown } from '../../shared/describe-thrown.js';
-import { UsageError } from '../../shared/usage-error.js';
-import type { PoolEvents } from '../api/pool.js';
+import { describeThrown } from '../../../shared/describe-thrown.js';
+import { UsageError } from '../../../shared/usage-error.js';
+import type { PoolEvents } from '../../api/pool.js';
+import { callback, check } from '../options/validate.js';
+import type { Work } from '../work.js';
 import { runCallback } from './callback.js';
-import { callback, check } from './validate.js';
-import type { Work } from './work.js';
 
 type Listener = (event: never) => unknown;
 

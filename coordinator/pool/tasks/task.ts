@@ -1,14 +1,14 @@
 import { inspect } from 'node:util';
-import { within } from '../../shared/clock.js';
-import type { WorkerInfo } from '../../shared/identity.js';
-import type { ResultInfo, TaskOptions } from '../api/options.js';
-import type { Task } from '../api/pool.js';
-import { TaskError } from '../task-error.js';
-import { IS_TASK, runCallback } from './callback.js';
-import type { Engine } from './engine.js';
-import { callbackFailure } from './owner.js';
+import { within } from '../../../shared/clock.js';
+import type { WorkerInfo } from '../../../shared/identity.js';
+import type { ResultInfo, TaskOptions } from '../../api/options.js';
+import type { Task } from '../../api/pool.js';
+import { TaskError } from '../../api/task-error.js';
+import { IS_TASK, runCallback } from '../delivery/callback.js';
+import { callbackFailure } from '../delivery/owner.js';
+import type { Engine } from '../engine.js';
+import { atLeast, check } from '../options/validate.js';
 import { follow, unfollow } from './signals.js';
-import { atLeast, check } from './validate.js';
 
 export type Hooks = Pick<TaskOptions<never, never, never>, 'onResult' | 'onError' | 'onEvent' | 'signal'>;
 

@@ -1,12 +1,12 @@
-import type { Payload } from '../../shared/codec/index.js';
-import { Fifo } from '../../shared/fifo.js';
-import { costOfEvent } from '../../shared/protocol/messages.js';
-import type { Fault } from '../scheduler/effects.js';
-import type { Job } from '../scheduler/job.js';
-import type { Peer } from '../scheduler/peer.js';
+import type { Payload } from '../../../shared/codec/index.js';
+import { Fifo } from '../../../shared/fifo.js';
+import { costOfEvent } from '../../../shared/protocol/messages.js';
+import type { Fault } from '../../scheduler/effects.js';
+import type { Job } from '../../scheduler/job.js';
+import type { Peer } from '../../scheduler/peer.js';
+import type { Work } from '../work.js';
 import { type Done, runCallback } from './callback.js';
 import type { Decode, Owner } from './owner.js';
-import type { Work } from './work.js';
 
 interface Emitted {
   readonly peer: Peer;

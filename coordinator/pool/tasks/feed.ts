@@ -1,5 +1,5 @@
-import { UsageError } from '../../shared/usage-error.js';
-import type { Inputs } from '../api/pool.js';
+import { UsageError } from '../../../shared/usage-error.js';
+import type { Inputs } from '../../api/pool.js';
 
 export interface Sink {
   wants(): boolean;

@@ -1,4 +1,4 @@
-import type { Labels, WorkerInfo, WorkerState } from '../shared/identity.js';
+import type { Labels, WorkerInfo, WorkerState } from '../../shared/identity.js';
 
 export interface TaskCounts {
   readonly queued: number;

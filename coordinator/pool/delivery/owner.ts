@@ -1,9 +1,9 @@
-import type { Payload } from '../../shared/codec/index.js';
-import { describeThrown } from '../../shared/describe-thrown.js';
-import type { WorkerInfo } from '../../shared/identity.js';
-import type { Fault, Succeeded } from '../scheduler/effects.js';
-import type { Job } from '../scheduler/job.js';
-import type { Failure, TaskError, TaskInfo } from '../task-error.js';
+import type { Payload } from '../../../shared/codec/index.js';
+import { describeThrown } from '../../../shared/describe-thrown.js';
+import type { WorkerInfo } from '../../../shared/identity.js';
+import type { Failure, TaskError, TaskInfo } from '../../api/task-error.js';
+import type { Fault, Succeeded } from '../../scheduler/effects.js';
+import type { Job } from '../../scheduler/job.js';
 
 /** Whoever submitted a job, and gets its outcome. */
 export interface Owner {

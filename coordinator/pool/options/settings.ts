@@ -1,12 +1,12 @@
-import { type Address, parseAddress } from '../../shared/address.js';
-import { MAX_DELAY_MS } from '../../shared/clock.js';
-import { EncodingError, encode, type Payload } from '../../shared/codec/index.js';
-import { usableCores } from '../../shared/cores.js';
-import type { Run } from '../../shared/protocol/messages.js';
-import { checkToken } from '../../shared/tls/token.js';
-import { UsageError } from '../../shared/usage-error.js';
-import type { PoolOptions, TaskDefaults } from '../api/options.js';
-import { getOverrides } from '../overrides.js';
+import { type Address, parseAddress } from '../../../shared/address.js';
+import { MAX_DELAY_MS } from '../../../shared/clock.js';
+import { EncodingError, encode, type Payload } from '../../../shared/codec/index.js';
+import { usableCores } from '../../../shared/cores.js';
+import type { Run } from '../../../shared/protocol/messages.js';
+import { checkToken } from '../../../shared/tls/token.js';
+import { UsageError } from '../../../shared/usage-error.js';
+import type { PoolOptions, TaskDefaults } from '../../api/options.js';
+import { getOverrides } from './overrides.js';
 import { DEFAULT_RULES } from './plan.js';
 import { atLeast, checkOptions, flag, positive, type Rules, rule, text, whole } from './validate.js';
 

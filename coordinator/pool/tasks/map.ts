@@ -1,17 +1,17 @@
-import type { Payload } from '../../shared/codec/index.js';
-import { describeThrown } from '../../shared/describe-thrown.js';
-import type { ChunkResult } from '../../shared/protocol/tasks.js';
-import type { MapOptions } from '../api/options.js';
-import type { Inputs } from '../api/pool.js';
-import type { Fault, Succeeded } from '../scheduler/effects.js';
-import type { Job } from '../scheduler/job.js';
-import { TaskError } from '../task-error.js';
-import { runCallback } from './callback.js';
-import type { Engine } from './engine.js';
+import type { Payload } from '../../../shared/codec/index.js';
+import { describeThrown } from '../../../shared/describe-thrown.js';
+import type { ChunkResult } from '../../../shared/protocol/tasks.js';
+import type { MapOptions } from '../../api/options.js';
+import type { Inputs } from '../../api/pool.js';
+import { TaskError } from '../../api/task-error.js';
+import type { Fault, Succeeded } from '../../scheduler/effects.js';
+import type { Job } from '../../scheduler/job.js';
+import { runCallback } from '../delivery/callback.js';
+import { callbackFailure } from '../delivery/owner.js';
+import type { Engine } from '../engine.js';
+import type { Plan } from '../options/plan.js';
 import { Feed, ReadAhead } from './feed.js';
 import { Group } from './group.js';
-import { callbackFailure } from './owner.js';
-import type { Plan } from './plan.js';
 
 /** `map` and `starmap`. An array is submitted at once, and any other iterable as workers get through it. */
 export class MapTask extends Group<unknown> {

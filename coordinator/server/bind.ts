@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import type { Server } from 'node:net';
-import { type Address, formatAddress } from '../shared/address.js';
-import { codeOf, messageOf, UsageError } from '../shared/usage-error.js';
+import { type Address, formatAddress } from '../../shared/address.js';
+import { codeOf, messageOf, UsageError } from '../../shared/usage-error.js';
 
 const ADVICE: Record<string, string> = {
   EADDRINUSE: 'the port is in use. Stop what holds it, or choose another; port 0 picks a free one',

@@ -1,8 +1,8 @@
-import type { Fault, Succeeded } from '../scheduler/effects.js';
-import type { Job } from '../scheduler/job.js';
-import type { TaskError } from '../task-error.js';
-import { CANCELLED, type Owner } from './owner.js';
-import type { Plan } from './plan.js';
+import type { TaskError } from '../../api/task-error.js';
+import type { Fault, Succeeded } from '../../scheduler/effects.js';
+import type { Job } from '../../scheduler/job.js';
+import { CANCELLED, type Owner } from '../delivery/owner.js';
+import type { Plan } from '../options/plan.js';
 import { TaskBase } from './task.js';
 
 /** The task of one call. */

@@ -1,4 +1,4 @@
-import type { Work } from './work.js';
+import type { Work } from '../work.js';
 
 /** Marks tasks, which a callback may return without having them awaited. */
 export const IS_TASK = Symbol.for('warmpool.task');

@@ -1,4 +1,4 @@
-import type { WorkerInfo } from '../shared/identity.js';
+import type { WorkerInfo } from '../../shared/identity.js';
 
 export type FailureKind =
   'thrown' | 'timeout' | 'cancelled' | 'crashed' | 'lost' | 'setup' | 'encoding' | 'callback';

@@ -1,5 +1,5 @@
-import type { Logs } from '../../shared/protocol/messages.js';
-import type { Peer } from '../scheduler/peer.js';
+import type { Logs } from '../../../shared/protocol/messages.js';
+import type { Peer } from '../../scheduler/peer.js';
 import type { Listeners } from './listeners.js';
 
 /** Passes on what a worker printed, and only then lets its agent send more. */

@@ -1,12 +1,12 @@
-import { monotonicMs } from '../../shared/clock.js';
-import type { Payload } from '../../shared/codec/index.js';
-import type { WorkerInfo } from '../../shared/identity.js';
-import type { Fault, Succeeded } from '../scheduler/effects.js';
-import type { Job } from '../scheduler/job.js';
-import { type Failure, TaskError, type TaskInfo } from '../task-error.js';
-import type { Engine, Source } from './engine.js';
-import { CANCELLED, type Owner } from './owner.js';
-import type { Plan } from './plan.js';
+import { monotonicMs } from '../../../shared/clock.js';
+import type { Payload } from '../../../shared/codec/index.js';
+import type { WorkerInfo } from '../../../shared/identity.js';
+import { type Failure, TaskError, type TaskInfo } from '../../api/task-error.js';
+import type { Fault, Succeeded } from '../../scheduler/effects.js';
+import type { Job } from '../../scheduler/job.js';
+import { CANCELLED, type Owner } from '../delivery/owner.js';
+import type { Engine, Source } from '../engine.js';
+import type { Plan } from '../options/plan.js';
 import { type Hooks, TaskBase } from './task.js';
 
 /** A task made of many jobs. It settles when all have, with their results or the first failure. */

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
-import { say } from '../say.js';
-import { TaskError } from '../task-error.js';
+import { TaskError } from '../../api/task-error.js';
+import { say } from '../../monitor/say.js';
 
 /** Beyond this many, failures are only counted. */
 const MAX_KEPT = 10_000;

@@ -1,21 +1,21 @@
-import { decode, type Payload } from '../../shared/codec/index.js';
-import type { Notice } from '../../shared/protocol/messages.js';
-import type { ChunkResult } from '../../shared/protocol/tasks.js';
-import { handleOf } from '../../shared/shared-objects.js';
-import type { Observer } from '../monitor/observer.js';
-import { Callers } from '../objects/callers.js';
-import { Registry } from '../objects/registry.js';
-import { say } from '../say.js';
-import type { Effect, Fault, Succeeded } from '../scheduler/effects.js';
-import type { Job } from '../scheduler/job.js';
-import type { Peer } from '../scheduler/peer.js';
-import { type Failure, TaskError, type TaskInfo } from '../task-error.js';
+import { decode, type Payload } from '../../../shared/codec/index.js';
+import type { Notice } from '../../../shared/protocol/messages.js';
+import type { ChunkResult } from '../../../shared/protocol/tasks.js';
+import { handleOf } from '../../../shared/shared-objects.js';
+import { type Failure, TaskError, type TaskInfo } from '../../api/task-error.js';
+import type { Observer } from '../../monitor/observer.js';
+import { say } from '../../monitor/say.js';
+import { Callers } from '../../objects/callers.js';
+import { Registry } from '../../objects/registry.js';
+import type { Effect, Fault, Succeeded } from '../../scheduler/effects.js';
+import type { Job } from '../../scheduler/job.js';
+import type { Peer } from '../../scheduler/peer.js';
+import type { Work } from '../work.js';
 import { Emissions } from './emissions.js';
 import { Listeners } from './listeners.js';
 import { deliverLogs } from './logs.js';
 import { callbackFailure, type Owner, taskInfoOf, thrownFailure } from './owner.js';
 import { Unseen } from './unseen.js';
-import type { Work } from './work.js';
 
 /** Turns the scheduler's effects into calls of the user's code. */
 export class Delivery {
