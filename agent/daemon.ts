@@ -7,8 +7,8 @@ import { UsageError } from '../shared/usage-error.js';
 import { explainFailure } from '../shared/wire/service.js';
 import { Connection, type Ending } from './connection.js';
 import { Agent, type Arrival } from './core/agent.js';
-import type { AgentSettings } from './core/crew.js';
 import type { Host } from './core/host.js';
+import type { AgentSettings } from './core/run-context.js';
 
 const HANDSHAKE_MS = 5000;
 /** The wait between attempts grows from the first to the second. */

@@ -3,12 +3,7 @@ import type { Payload } from '../shared/codec/index.js';
 import type { WorkerInfo } from '../shared/identity.js';
 import { ByteReader, ByteWriter } from '../shared/protocol/bytes.js';
 import type { CallFields, ReplyStatus } from '../shared/protocol/messages.js';
-import {
-  type Assignment,
-  type Outcome,
-  readAssignments,
-  writeAssignments,
-} from '../shared/protocol/tasks.js';
+import { type Attempt, type Outcome, readAttempts, writeAttempts } from '../shared/protocol/tasks.js';
 
 /** The worker reads messages from this descriptor as its event loop allows. */
 export const INBOX_FD = 3;
@@ -38,7 +33,7 @@ export interface Batch {
   readonly type: 'batch';
   /** On the host's monotonic clock. From then on the worker starts no task but the first. */
   readonly deadline: number;
-  readonly assignments: readonly Assignment[];
+  readonly attempts: readonly Attempt[];
 }
 
 export type ToWorker =
@@ -58,7 +53,7 @@ export interface Result {
   /** The task had been told to abort. */
   readonly aborted: boolean;
   /** The worker is past its memory limit. */
-  readonly bloated: boolean;
+  readonly overMemory: boolean;
   readonly durationMs: number;
   readonly payload: Payload;
 }
@@ -115,13 +110,13 @@ function writeFrame(message: ToWorker | FromWorker): number {
     out.u8(Tag.Result);
     out.f64(message.ticket);
     out.u8(message.outcome);
-    out.u8((message.aborted ? 1 : 0) | (message.bloated ? 2 : 0));
+    out.u8((message.aborted ? 1 : 0) | (message.overMemory ? 2 : 0));
     out.f64(message.durationMs);
     out.sized(message.payload);
   } else if (message.type === 'batch') {
     out.u8(Tag.Batch);
     out.f64(message.deadline);
-    writeAssignments(out, message.assignments);
+    writeAttempts(out, message.attempts);
   } else {
     out.u8(Tag.Json);
     out.sized(JSON.stringify({ ...message, payload: undefined }));
@@ -144,13 +139,13 @@ function unpackMessage(input: ByteReader): ToWorker | FromWorker {
       ticket,
       outcome,
       aborted: (flags & 1) > 0,
-      bloated: (flags & 2) > 0,
+      overMemory: (flags & 2) > 0,
       durationMs,
       payload,
     };
   }
   if (tag === Tag.Batch) {
-    return { type: 'batch', deadline: input.f64(), assignments: readAssignments(input.part(length - 9)) };
+    return { type: 'batch', deadline: input.f64(), attempts: readAttempts(input.part(length - 9)) };
   }
   return { ...JSON.parse(input.text()), payload: input.payload() } as ToWorker | FromWorker;
 }

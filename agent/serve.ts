@@ -4,7 +4,7 @@ import { type Address, formatAddress } from '../shared/address.js';
 import { messageOf } from '../shared/usage-error.js';
 import { dialler } from '../shared/wire/service.js';
 import { CodeCache } from './code/cache.js';
-import type { AgentSettings } from './core/crew.js';
+import type { AgentSettings } from './core/run-context.js';
 import { Daemon } from './daemon.js';
 import { type CodeSource, Machine } from './process/machine.js';
 

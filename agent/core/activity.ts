@@ -15,16 +15,16 @@ export class ActivityReporter {
     if (now < this.dueAt) return this.dueAt;
     this.dueAt = now + INTERVAL_MS;
     const busy = slots.flatMap(({ index, worker }) => {
-      const held = worker?.workload.tasks[0];
-      return held && now - held.startedAt >= NOTEWORTHY_MS ? [{ index, held }] : [];
+      const record = worker?.workload.tasks[0];
+      return record && now - record.startedAt >= NOTEWORTHY_MS ? [{ index, record }] : [];
     });
-    const tickets = busy.map(({ held }) => held.assignment.ticket);
+    const tickets = busy.map(({ record }) => record.attempt.ticket);
     if (tickets.join() !== this.told) {
       outbox.send({
         type: 'activity',
         slots: busy.map(({ index }) => index),
         tickets,
-        runningMs: busy.map(({ held }) => now - held.startedAt),
+        runningMs: busy.map(({ record }) => now - record.startedAt),
       });
     }
     this.told = tickets.join();

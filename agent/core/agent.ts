@@ -8,9 +8,9 @@ import {
   type Welcome,
 } from '../../shared/protocol/messages.js';
 import type { Link } from '../../shared/protocol/session.js';
-import type { AgentSettings } from './crew.js';
 import { Dispatcher } from './dispatcher.js';
 import type { Host } from './host.js';
+import type { AgentSettings } from './run-context.js';
 
 /** How an agent's work went on after a Welcome. */
 export type Arrival = 'joined' | 'resumed' | 'adopted' | 'declined';

@@ -8,12 +8,12 @@ import {
 } from '../../shared/protocol/messages.js';
 import { ANY_SLOT, Outcome, type Report, Used } from '../../shared/protocol/tasks.js';
 import { ActivityReporter } from './activity.js';
-import type { AgentSettings, Crew } from './crew.js';
-import { balance, handOut, NO_CAPACITY, rouse } from './hand-out.js';
-import { Held, heldQueue } from './held.js';
+import { AttemptRecord, attemptQueue } from './attempt-record.js';
+import { balance, handOut, NO_CAPACITY, startLazy } from './hand-out.js';
 import type { Host } from './host.js';
 import { Outbox } from './outbox.js';
 import { Pacing } from './pacing.js';
+import type { AgentSettings, RunContext } from './run-context.js';
 import { Slot } from './slot.js';
 import type { Worker } from './worker.js';
 
@@ -22,7 +22,7 @@ export class Dispatcher {
   readonly outbox = new Outbox();
   readonly pacing = new Pacing();
   /** The tasks that any of its workers may run. */
-  readonly queue = heldQueue();
+  readonly queue = attemptQueue();
   slots: readonly Slot[] = [];
   /** Why it is winding down: the agent is `leaving`, or the run is `over`. */
   ending: 'leaving' | 'over' | undefined;
@@ -30,7 +30,7 @@ export class Dispatcher {
   private readonly agent: AgentSettings;
   private readonly membership: string;
   private readonly replays = new Map<number, Replay>();
-  private crew: Crew | undefined;
+  private context: RunContext | undefined;
   private activity = new ActivityReporter();
   private hasCode = false;
   private lastTicket = 0;
@@ -41,7 +41,7 @@ export class Dispatcher {
   /** Tickets up to this one came from a dead coordinator. Those that have not started go back. */
   private lastInherited = 0;
   /** Tasks that hold leases from a dead coordinator, or that may be sent again. New tasks wait for their end. */
-  private trespassers: Held[] = [];
+  private staleAttempts: AttemptRecord[] = [];
 
   constructor(host: Host, agent: AgentSettings) {
     this.host = host;
@@ -63,19 +63,19 @@ export class Dispatcher {
   receive(message: ToAgent): void {
     switch (message.type) {
       case 'tasks':
-        for (const assignment of message.assignments) {
-          this.lastTicket = assignment.ticket;
-          this.enqueue(new Held(assignment));
+        for (const attempt of message.attempts) {
+          this.lastTicket = attempt.ticket;
+          this.enqueue(new AttemptRecord(attempt));
         }
         return;
       case 'cancel': {
         const tickets = new Set(message.tickets);
-        return this.cancel((held) => tickets.has(held.assignment.ticket));
+        return this.cancel((record) => tickets.has(record.attempt.ticket));
       }
       case 'run':
         return this.begin(message);
       case 'code':
-        this.host.storeCode(this.crew?.run.codeHash ?? '', message.payload);
+        this.host.storeCode(this.context?.run.codeHash ?? '', message.payload);
         this.hasCode = true;
         return;
       case 'replay':
@@ -100,24 +100,24 @@ export class Dispatcher {
 
   /** Acts on what is due, and returns when to come back. Workers start only if they `mayStart`. */
   advance(now: number, mayStart: boolean): number {
-    const { crew, slots, queue, outbox } = this;
+    const { context, slots, queue, outbox } = this;
     let next = Infinity;
     let sendAt = now;
-    if (crew) {
+    if (context) {
       this.pacing.update(
         now,
         queue.size > 0 || slots.some(({ worker }) => (worker?.workload.tasks.length ?? 0) > 1),
       );
       // Slots advance twice: first to free what is overdue, then to time what has been handed out.
       for (const slot of slots) slot.advance(now, mayStart && this.hasCode);
-      if (!outbox.congested) handOut(crew, slots, queue, now);
-      if (crew.run.lazy) rouse(crew, slots, queue.size);
+      if (!outbox.congested) handOut(context, slots, queue, now);
+      if (context.run.lazy) startLazy(context, slots, queue.size);
       for (const slot of slots) {
         next = Math.min(next, slot.advance(now, mayStart && this.hasCode));
         slot.worker?.process.throttle(outbox.logsAreBehind);
       }
-      const { capacity, recheckAt } = balance(crew, slots, queue, now);
-      sendAt = this.sentAt + this.pacing.gatherMs(queue.size, slots.length, crew.run.concurrency);
+      const { capacity, recheckAt } = balance(context, slots, queue, now);
+      sendAt = this.sentAt + this.pacing.gatherMs(queue.size, slots.length, context.run.concurrency);
       if (sendAt <= now) {
         if (outbox.gathering) this.sentAt = now;
         this.announce(this.ending ? NO_CAPACITY : capacity);
@@ -151,17 +151,18 @@ export class Dispatcher {
   rejoin(): void {
     const { outbox, membership, lastTicket } = this;
     // The journal keeps no shared objects, so a task that depends on one has to start afresh.
-    const entangled = (held: Held): boolean => held.claims > 0 || (held.used & Used.QueueOrEvent) > 0;
+    const entangled = (record: AttemptRecord): boolean =>
+      record.claims > 0 || (record.used & Used.QueueOrEvent) > 0;
     this.cancel(entangled);
-    this.trespassers = this.held().filter((held) => held.claims > 0 || held.stop === 'cancelled');
+    this.staleAttempts = this.records().filter((record) => record.claims > 0 || record.stop === 'cancelled');
     this.lastInherited = lastTicket;
 
     const unacknowledged = outbox.restart();
     const reports = unacknowledged.flatMap((each) =>
       each.type === 'reports' ? each.reports.filter(isKept) : [],
     );
-    const live = this.held().filter((held) => held.assignment.key && held.stop !== 'cancelled');
-    const offers = [...reports, ...live.map((held) => held.assignment)];
+    const live = this.records().filter((record) => record.attempt.key && record.stop !== 'cancelled');
+    const offers = [...reports, ...live.map((record) => record.attempt)];
     const heldTickets = offers.map(({ ticket }) => ticket);
     outbox.send({
       type: 'joined',
@@ -186,12 +187,12 @@ export class Dispatcher {
   }
 
   /** Every task that has not been reported. */
-  held(): Held[] {
+  records(): AttemptRecord[] {
     const queued = this.queues.flatMap((queue) => queue.items());
     return [...queued, ...this.workers.flatMap((worker) => worker.workload.tasks)];
   }
 
-  private get queues(): PriorityQueue<Held>[] {
+  private get queues(): PriorityQueue<AttemptRecord>[] {
     return [this.queue, ...this.slots.map((slot) => slot.own)];
   }
 
@@ -199,29 +200,39 @@ export class Dispatcher {
     if (this.ending) return;
     this.hasCode ||= this.host.hasCode(run.codeHash);
     if (!this.hasCode) this.outbox.send({ type: 'needCode' });
-    if (this.crew) return;
+    if (this.context) return;
     const { host, agent, membership, outbox, pacing, replays } = this;
-    const requeue = (held: Held): void => this.enqueue(held);
-    const crew: Crew = { host, agent, membership, run, outbox, pacing, replays, processes: 0, requeue };
-    this.crew = crew;
-    this.slots = Array.from({ length: agent.workers }, (_, index) => new Slot(crew, index));
+    const requeue = (record: AttemptRecord): void => this.enqueue(record);
+    const context: RunContext = {
+      host,
+      agent,
+      membership,
+      run,
+      outbox,
+      pacing,
+      replays,
+      processes: 0,
+      requeue,
+    };
+    this.context = context;
+    this.slots = Array.from({ length: agent.workers }, (_, index) => new Slot(context, index));
     for (const slot of this.slots) slot.announce();
   }
 
-  private enqueue(held: Held): void {
-    const { slot, ticket } = held.assignment;
+  private enqueue(record: AttemptRecord): void {
+    const { slot, ticket } = record.attempt;
     // A timeout can only have been a guess at a task that turns out not to have started.
-    if (held.stop || this.ending || ticket <= this.lastInherited) this.outbox.giveBack([held]);
-    else if (slot === ANY_SLOT) this.queue.push(held);
-    else this.slots[slot]?.place(held);
+    if (record.stop || this.ending || ticket <= this.lastInherited) this.outbox.giveBack([record]);
+    else if (slot === ANY_SLOT) this.queue.push(record);
+    else this.slots[slot]?.place(record);
   }
 
-  private cancel(matches: (held: Held) => boolean): void {
+  private cancel(matches: (record: AttemptRecord) => boolean): void {
     this.outbox.giveBack(this.queue.extract(matches));
     for (const { own, worker } of this.slots) {
       this.outbox.giveBack(own.extract(matches));
-      for (const held of worker?.workload.tasks.filter(matches) ?? [])
-        worker?.workload.abort(held, 'cancelled');
+      for (const record of worker?.workload.tasks.filter(matches) ?? [])
+        worker?.workload.abort(record, 'cancelled');
     }
   }
 
@@ -237,9 +248,13 @@ export class Dispatcher {
   }
 
   private announce(capacity: Capacity): void {
-    if (this.trespassers.some((held) => this.workers.some(({ workload }) => workload.tasks.includes(held))))
+    if (
+      this.staleAttempts.some((record) =>
+        this.workers.some(({ workload }) => workload.tasks.includes(record)),
+      )
+    )
       return;
-    if (this.trespassers.length > 0) this.trespassers = [];
+    if (this.staleAttempts.length > 0) this.staleAttempts = [];
     const last = this.capacity;
     if (
       last?.lanes === capacity.lanes &&

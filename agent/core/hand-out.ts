@@ -1,8 +1,8 @@
 // Who runs what: which worker gets which tasks, how many the agent asks for, and which it gives back.
 import type { PriorityQueue } from '../../shared/priority-queue.js';
 import { type Capacity, MESSAGE_BYTES } from '../../shared/protocol/messages.js';
-import type { Crew } from './crew.js';
-import type { Held } from './held.js';
+import type { AttemptRecord } from './attempt-record.js';
+import type { RunContext } from './run-context.js';
 import type { Slot } from './slot.js';
 import type { Workload } from './workload.js';
 
@@ -17,19 +17,25 @@ function workloadOf(slot: Slot): Workload {
 }
 
 /** Starts up to `limit` tasks from `queue` on the slot's worker. Returns whether there were any. */
-function startBatch(crew: Crew, slot: Slot, queue: PriorityQueue<Held>, limit: number, now: number): boolean {
+function startBatch(
+  context: RunContext,
+  slot: Slot,
+  queue: PriorityQueue<AttemptRecord>,
+  limit: number,
+  now: number,
+): boolean {
   const workload = workloadOf(slot);
-  const serial = crew.run.concurrency === 1;
+  const serial = context.run.concurrency === 1;
   const { allowance } = slot;
-  const batch: Held[] = [];
+  const batch: AttemptRecord[] = [];
   for (let bytes = 0; batch.length < limit && bytes < MESSAGE_BYTES; ) {
-    const held = queue.peek();
-    if (!held) break;
-    const { spec, alone, args } = held.assignment;
+    const record = queue.peek();
+    if (!record) break;
+    const { spec, alone, args } = record.attempt;
     if (!spec.pinned && batch.length >= allowance) break;
     // A crash is charged to the first unreported task of a batch, even in the instant before it starts.
     if (serial ? spec.atMostOnce && batch.length > 0 : alone && (batch.length > 0 || !workload.quiet)) break;
-    batch.push(held);
+    batch.push(record);
     queue.pop();
     bytes += args.length;
     if (alone && !serial) break;
@@ -39,9 +45,14 @@ function startBatch(crew: Crew, slot: Slot, queue: PriorityQueue<Held>, limit: n
 }
 
 /** Gives each worker that has room its own tasks, or else an even share of the unplaced ones. */
-export function handOut(crew: Crew, slots: readonly Slot[], queue: PriorityQueue<Held>, now: number): void {
+export function handOut(
+  context: RunContext,
+  slots: readonly Slot[],
+  queue: PriorityQueue<AttemptRecord>,
+  now: number,
+): void {
   for (const slot of slots) {
-    while (slot.own.size > 0 && startBatch(crew, slot, slot.own, roomIn(slot), now));
+    while (slot.own.size > 0 && startBatch(context, slot, slot.own, roomIn(slot), now));
   }
   for (let progress = true; progress && queue.size > 0; ) {
     progress = false;
@@ -51,19 +62,19 @@ export function handOut(crew: Crew, slots: readonly Slot[], queue: PriorityQueue
     free.sort((a, b) => workloadOf(a).tasks.length - workloadOf(b).tasks.length);
     for (const [index, slot] of free.entries()) {
       const share = Math.ceil(queue.size / (free.length - index));
-      if (startBatch(crew, slot, queue, Math.min(share, roomIn(slot)), now)) progress = true;
+      if (startBatch(context, slot, queue, Math.min(share, roomIn(slot)), now)) progress = true;
     }
   }
 }
 
 /** Starts as many lazy workers as the waiting tasks need. */
-export function rouse(crew: Crew, slots: readonly Slot[], waiting: number): void {
-  let unserved = waiting - slots.filter((slot) => slot.state === 'starting').length * crew.run.concurrency;
+export function startLazy(context: RunContext, slots: readonly Slot[], waiting: number): void {
+  let unserved = waiting - slots.filter((slot) => slot.state === 'starting').length * context.run.concurrency;
   for (const slot of slots) {
     if (unserved <= 0) return;
     if (slot.state !== 'lazy') continue;
-    slot.rouse();
-    unserved -= crew.run.concurrency;
+    slot.startLazy();
+    unserved -= context.run.concurrency;
   }
 }
 
@@ -72,12 +83,12 @@ export function rouse(crew: Crew, slots: readonly Slot[], waiting: number): void
  * when a worker will have been on one task for so long that the answer changes.
  */
 export function balance(
-  crew: Crew,
+  context: RunContext,
   slots: readonly Slot[],
-  queue: PriorityQueue<Held>,
+  queue: PriorityQueue<AttemptRecord>,
   now: number,
 ): { capacity: Capacity; recheckAt: number } {
-  const { run, pacing, outbox } = crew;
+  const { run, pacing, outbox } = context;
   let lanes = 0;
   let coldLanes = 0;
   let early = 0;
@@ -98,9 +109,9 @@ export function balance(
   }
 
   // A suspect needs an empty worker, which it only gets if nothing else is let in meanwhile.
-  const suspectWaits = run.concurrency > 1 && lanes > 0 && queue.peek()?.assignment.alone === true;
+  const suspectWaits = run.concurrency > 1 && lanes > 0 && queue.peek()?.attempt.alone === true;
   if (suspectWaits || outbox.congested) {
-    outbox.giveBack(queue.extract((held) => !(suspectWaits && held.assignment.alone)));
+    outbox.giveBack(queue.extract((record) => !(suspectWaits && record.attempt.alone)));
     return { capacity: NO_CAPACITY, recheckAt: Infinity };
   }
   // Twice, so that the jitter of the estimate moves nothing.

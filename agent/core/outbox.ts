@@ -7,7 +7,7 @@ import {
 } from '../../shared/protocol/messages.js';
 import { Session } from '../../shared/protocol/session.js';
 import { Outcome, type Report } from '../../shared/protocol/tasks.js';
-import type { Held } from './held.js';
+import type { AttemptRecord } from './attempt-record.js';
 
 /** With this much unacknowledged, no more tasks start. */
 const MAX_BACKLOG_BYTES = 64 * 1024 * 1024;
@@ -40,27 +40,27 @@ export class Outbox {
   }
 
   report(
-    { assignment, used }: Held,
+    { attempt, used }: AttemptRecord,
     outcome: Outcome,
     slot: number,
     durationMs: number,
     payload: Payload,
   ): void {
     this.reports.push({
-      ticket: assignment.ticket,
+      ticket: attempt.ticket,
       outcome,
       used,
       slot,
       durationMs,
       payload,
-      key: assignment.key,
+      key: attempt.key,
     });
     this.reportBytes += 32 + payload.length;
     if (this.reportBytes >= MESSAGE_BYTES) this.seal();
   }
 
-  giveBack(tasks: readonly Held[]): void {
-    for (const held of tasks) this.report(held, Outcome.Returned, 0, 0, '');
+  giveBack(tasks: readonly AttemptRecord[]): void {
+    for (const record of tasks) this.report(record, Outcome.Returned, 0, 0, '');
   }
 
   log(logs: Logs): void {

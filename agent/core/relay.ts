@@ -1,7 +1,7 @@
 import type { Payload } from '../../shared/codec/index.js';
 import { type Call, type CallFields, costOfEvent, type ReplyStatus } from '../../shared/protocol/messages.js';
 import { isQueueOrEvent, Used } from '../../shared/protocol/tasks.js';
-import type { Held } from './held.js';
+import type { AttemptRecord } from './attempt-record.js';
 import type { WorkerProcess } from './host.js';
 import type { Outbox } from './outbox.js';
 
@@ -10,7 +10,10 @@ export class Relay {
   private readonly outbox: Outbox;
   private readonly process: WorkerProcess;
   private readonly serial: number;
-  private readonly calls = new Map<number, { message: Call; owner: Held | undefined; withdrawn: boolean }>();
+  private readonly calls = new Map<
+    number,
+    { message: Call; owner: AttemptRecord | undefined; withdrawn: boolean }
+  >();
   private uncredited = 0;
 
   constructor(outbox: Outbox, process: WorkerProcess, serial: number) {
@@ -30,12 +33,12 @@ export class Relay {
     if (cost > 0) this.process.credit(cost);
   }
 
-  call(fields: CallFields, running: readonly Held[], now: number): void {
-    const owner = running.find((held) => held.assignment.ticket === fields.ticket);
+  call(fields: CallFields, running: readonly AttemptRecord[], now: number): void {
+    const owner = running.find((record) => record.attempt.ticket === fields.ticket);
     const volatile = isQueueOrEvent(fields);
     // A call that names no task may have come from any that runs.
-    for (const held of owner ? [owner] : running)
-      held.used |= Used.SharedObject | (volatile ? Used.QueueOrEvent : 0);
+    for (const record of owner ? [owner] : running)
+      record.used |= Used.SharedObject | (volatile ? Used.QueueOrEvent : 0);
     if (owner) {
       owner.openCalls++;
       owner.calledAt = now;

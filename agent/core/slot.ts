@@ -2,8 +2,8 @@ import type { Payload } from '../../shared/codec/index.js';
 import type { WorkerState } from '../../shared/identity.js';
 import { TEARDOWN_MS } from '../../shared/protocol/messages.js';
 import { ANY_SLOT } from '../../shared/protocol/tasks.js';
-import type { Crew } from './crew.js';
-import { type Held, heldQueue } from './held.js';
+import { type AttemptRecord, attemptQueue } from './attempt-record.js';
+import type { RunContext } from './run-context.js';
 import { type Death, Worker } from './worker.js';
 
 /** The waits before further attempts at a `setup` that fails. After these, the slot counts as failed. */
@@ -15,28 +15,28 @@ const FAILED_RETRY_MS = 30_000;
 export class Slot {
   readonly index: number;
   /** The tasks placed on this generation's worker. */
-  readonly own = heldQueue();
+  readonly own = attemptQueue();
   generation = 0;
   state: WorkerState;
   /** May still be the previous generation's: a successor starts only once that has let go of its resources. */
   worker: Worker | undefined;
-  private readonly crew: Crew;
+  private readonly context: RunContext;
   private startAt = 0;
   private setupFailures = 0;
   private failure: { reason: string; cause: Payload } = { reason: '', cause: '' };
   private stopping = false;
 
-  constructor(crew: Crew, index: number) {
-    this.crew = crew;
+  constructor(context: RunContext, index: number) {
+    this.context = context;
     this.index = index;
-    this.state = crew.run.lazy ? 'lazy' : 'starting';
+    this.state = context.run.lazy ? 'lazy' : 'starting';
   }
 
   /** How many more tasks its worker may be handed before it is past a limit. Pinned ones need none. */
   get allowance(): number {
     const workload = this.worker?.workload;
-    const { maxTasks } = this.crew.run;
-    if (!workload || workload.bloated) return 0;
+    const { maxTasks } = this.context.run;
+    if (!workload || workload.overMemory) return 0;
     return maxTasks > 0 ? Math.max(0, maxTasks - workload.finished - workload.tasks.length) : Infinity;
   }
 
@@ -45,20 +45,20 @@ export class Slot {
     const { worker } = this;
     if (this.state !== 'ready' || !worker?.serving) return 0;
     const { running, room } = worker.workload;
-    const unplaced = running.filter((held) => held.assignment.slot === ANY_SLOT).length;
+    const unplaced = running.filter((record) => record.attempt.slot === ANY_SLOT).length;
     // A lane that `handOut` would not fill must not count, or its task would go back and forth.
     if (room === 0 || this.own.size > 0) return unplaced;
-    return unplaced + Math.min(this.allowance, this.crew.run.concurrency - running.length);
+    return unplaced + Math.min(this.allowance, this.context.run.concurrency - running.length);
   }
 
-  place(held: Held): void {
-    const { generation, spec } = held.assignment;
+  place(record: AttemptRecord): void {
+    const { generation, spec } = record.attempt;
     const open = this.state === 'retiring' ? spec.pinned : this.state !== 'failed';
-    if (open && generation === this.generation && !this.stopping) this.own.push(held);
-    else this.crew.outbox.giveBack([held]);
+    if (open && generation === this.generation && !this.stopping) this.own.push(record);
+    else this.context.outbox.giveBack([record]);
   }
 
-  rouse(): void {
+  startLazy(): void {
     if (this.state === 'lazy' && !this.stopping) this.become('starting');
   }
 
@@ -66,29 +66,29 @@ export class Slot {
     if (generation !== this.generation || this.stopping) return;
     this.setupFailures = 0;
     this.worker?.leave(TEARDOWN_MS);
-    this.succeed(this.crew.run.lazy ? 'lazy' : 'starting');
+    this.succeed(this.context.run.lazy ? 'lazy' : 'starting');
   }
 
   stop(teardownMs: number): void {
     this.stopping = true;
-    this.crew.outbox.giveBack(this.own.extract());
+    this.context.outbox.giveBack(this.own.extract());
     this.worker?.leave(teardownMs);
   }
 
   /** Acts on what is due, and returns when to come back. */
   advance(now: number, mayStart: boolean): number {
-    if (this.own.size > 0) this.rouse();
+    if (this.own.size > 0) this.startLazy();
     if (!this.worker) {
       if (this.stopping || this.state === 'lazy' || !mayStart) return Infinity;
       if (now < this.startAt) return this.startAt;
-      this.worker = new Worker(this.crew, this.index, this.generation, {
+      this.worker = new Worker(this.context, this.index, this.generation, {
         ready: () => this.ready(),
         died: (death) => this.died(death),
       });
       this.announce();
     }
     if (this.state === 'ready' && this.allowance === 0 && this.worker.workload.idle) {
-      this.crew.outbox.giveBack(this.own.extract((held) => !held.assignment.spec.pinned));
+      this.context.outbox.giveBack(this.own.extract((record) => !record.attempt.spec.pinned));
       this.become('retiring');
     }
     return this.worker.advance(now);
@@ -98,7 +98,7 @@ export class Slot {
     const { index: slot, generation, state, worker } = this;
     const pid = worker?.generation === generation ? worker.process.pid : 0;
     const failure = state === 'failed' ? this.failure : { reason, cause: '' };
-    this.crew.outbox.send({
+    this.context.outbox.send({
       type: 'worker',
       slot,
       generation,
@@ -119,10 +119,10 @@ export class Slot {
     if (retired || this.stopping) return;
     if (!inSetup) {
       this.setupFailures = 0;
-      return this.succeed(this.crew.run.lazy ? 'lazy' : 'starting', reason);
+      return this.succeed(this.context.run.lazy ? 'lazy' : 'starting', reason);
     }
     const backoffMs = SETUP_BACKOFF_MS[this.setupFailures++];
-    this.startAt = this.crew.host.now() + (backoffMs ?? FAILED_RETRY_MS);
+    this.startAt = this.context.host.now() + (backoffMs ?? FAILED_RETRY_MS);
     this.failure = { reason, cause };
     // Attempts at set-up are one worker, so that what is pinned to it can wait for the attempt that succeeds.
     if (backoffMs === undefined && this.state !== 'failed') this.succeed('failed');
@@ -131,7 +131,7 @@ export class Slot {
   }
 
   private succeed(state: WorkerState, reason?: string): void {
-    this.crew.outbox.giveBack(this.own.extract());
+    this.context.outbox.giveBack(this.own.extract());
     this.generation++;
     this.become(state, reason);
   }

@@ -2,9 +2,9 @@ import type { Payload } from '../../shared/codec/index.js';
 import { workerId } from '../../shared/identity.js';
 import type { LogStream, Replay } from '../../shared/protocol/messages.js';
 import type { Fatal, FromWorker } from '../pipe.js';
-import type { Crew } from './crew.js';
 import type { Exit, ProcessListener, WorkerProcess } from './host.js';
 import { Relay } from './relay.js';
+import type { RunContext } from './run-context.js';
 import { Workload } from './workload.js';
 
 /** How long a stop waits for a `setup` in progress, so that its backend can be torn down. */
@@ -32,7 +32,7 @@ export class Worker implements ProcessListener {
   readonly process: WorkerProcess;
   readonly workload: Workload;
   readonly relay: Relay;
-  private readonly crew: Crew;
+  private readonly context: RunContext;
   private readonly slot: number;
   private readonly listener: WorkerListener;
   private readonly replays: Replay[] = [];
@@ -47,23 +47,23 @@ export class Worker implements ProcessListener {
   private lastWords: Fatal | undefined;
   private killedFor: string | undefined;
 
-  constructor(crew: Crew, slot: number, generation: number, listener: WorkerListener) {
-    const { host, agent, run } = crew;
-    this.crew = crew;
+  constructor(context: RunContext, slot: number, generation: number, listener: WorkerListener) {
+    const { host, agent, run } = context;
+    this.context = context;
     this.slot = slot;
     this.generation = generation;
     this.listener = listener;
-    this.serial = ++crew.processes;
+    this.serial = ++context.processes;
     this.killAt = host.now() + run.setupTimeoutMs;
-    const id = workerId(crew.membership, slot, generation);
+    const id = workerId(context.membership, slot, generation);
     this.process = host.spawn(
       { id, agent: agent.name, host: agent.host, slot, labels: agent.labels },
       run,
       this,
     );
-    this.workload = new Workload(crew, slot, this.process);
-    this.relay = new Relay(crew.outbox, this.process, this.serial);
-    for (const replay of crew.replays.values()) this.catchUpOn(replay);
+    this.workload = new Workload(context, slot, this.process);
+    this.relay = new Relay(context.outbox, this.process, this.serial);
+    for (const replay of context.replays.values()) this.catchUpOn(replay);
     this.open();
   }
 
@@ -72,7 +72,7 @@ export class Worker implements ProcessListener {
       this.opening + this.replays.length === 0 &&
       this.teardownMs === undefined &&
       !this.lastWords &&
-      !this.workload.condemned
+      !this.workload.killedForTask
     );
   }
 
@@ -84,7 +84,7 @@ export class Worker implements ProcessListener {
   /** Has it torn down once it has nothing in hand. */
   leave(teardownMs: number): void {
     this.teardownMs = Math.min(teardownMs, this.teardownMs ?? Infinity);
-    if (this.toldToStop) this.killAt = Math.min(this.killAt, this.crew.host.now() + teardownMs);
+    if (this.toldToStop) this.killAt = Math.min(this.killAt, this.context.host.now() + teardownMs);
   }
 
   /** Acts on what is due, and returns when to come back. */
@@ -95,7 +95,7 @@ export class Worker implements ProcessListener {
     if (this.replays.length > 0 && this.teardownMs === undefined && this.workload.idle) this.open();
     const inSetup = this.opening > 0;
     if (inSetup && this.killAt === Infinity && !this.killedFor)
-      this.killAt = now + this.crew.run.setupTimeoutMs;
+      this.killAt = now + this.context.run.setupTimeoutMs;
     if (this.teardownMs !== undefined && !this.toldToStop && this.workload.idle) {
       this.toldToStop = true;
       this.killAt = Math.min(
@@ -106,7 +106,7 @@ export class Worker implements ProcessListener {
     }
     if (now < this.killAt) return Math.min(next, this.killAt);
     if (inSetup)
-      this.killedFor = `setup did not return within setupTimeoutMs (${this.crew.run.setupTimeoutMs} ms)`;
+      this.killedFor = `setup did not return within setupTimeoutMs (${this.context.run.setupTimeoutMs} ms)`;
     else if (this.toldToStop) this.warn(`was killed: its teardown took over ${this.teardownMs} ms`);
     this.killAt = Infinity;
     this.process.kill();
@@ -114,9 +114,9 @@ export class Worker implements ProcessListener {
   }
 
   heard(message: FromWorker): void {
-    const now = this.crew.host.now();
+    const now = this.context.host.now();
     this.workload.catchUp(now);
-    this.crew.host.wake();
+    this.context.host.wake();
     switch (message.type) {
       case 'result':
         return this.workload.finish(message, now);
@@ -146,23 +146,23 @@ export class Worker implements ProcessListener {
 
   printed(stream: LogStream, payload: Buffer): void {
     const { slot, generation, process } = this;
-    this.crew.outbox.log({ type: 'logs', slot, generation, pid: process.pid, stream, payload });
-    this.crew.host.wake();
+    this.context.outbox.log({ type: 'logs', slot, generation, pid: process.pid, stream, payload });
+    this.context.host.wake();
   }
 
   exited({ how, bySignal, lastStderr }: Exit): void {
     const { lastWords, readyAt, workload } = this;
-    const now = this.crew.host.now();
+    const now = this.context.host.now();
     let reason = this.killedFor ?? lastWords?.reason ?? how;
-    if (workload.condemned) reason = 'it was killed to stop a task that ignored its signal';
+    if (workload.killedForTask) reason = 'it was killed to stop a task that ignored its signal';
     else if (lastStderr && !reason.includes(lastStderr))
       reason += `\nThe worker's last stderr lines:\n${lastStderr}`;
     const hadTask = workload.died(reason, lastWords?.running, now) || workload.finished > 0;
     const byItself = lastWords !== undefined || !bySignal;
     const inSetup = readyAt === undefined || (byItself && !hadTask && now - readyAt < INFANCY_MS);
-    this.crew.outbox.send({ type: 'exited', process: this.serial });
+    this.context.outbox.send({ type: 'exited', process: this.serial });
     this.listener.died({ reason, cause: lastWords?.payload ?? '', wasReady: readyAt !== undefined, inSetup });
-    this.crew.host.wake();
+    this.context.host.wake();
   }
 
   private open(): void {
@@ -173,7 +173,7 @@ export class Worker implements ProcessListener {
   }
 
   private warn(text: string): void {
-    const id = workerId(this.crew.membership, this.slot, this.generation);
-    this.crew.outbox.send({ type: 'warning', text: `Worker ${id} on ${this.crew.agent.name} ${text}` });
+    const id = workerId(this.context.membership, this.slot, this.generation);
+    this.context.outbox.send({ type: 'warning', text: `Worker ${id} on ${this.context.agent.name} ${text}` });
   }
 }

@@ -1,8 +1,8 @@
 import { Outcome } from '../../shared/protocol/tasks.js';
 import type { Result, StopReason } from '../pipe.js';
-import type { Crew } from './crew.js';
-import type { Held } from './held.js';
+import type { AttemptRecord } from './attempt-record.js';
 import type { WorkerProcess } from './host.js';
+import type { RunContext } from './run-context.js';
 
 /** How long a task has to heed its signal before its worker is killed. */
 const ABORT_GRACE_MS = 1000;
@@ -13,66 +13,66 @@ const DORMANT_MS = 1000;
 /** The tasks in the hands of one worker process: which of them run, their deadlines, and who is to blame. */
 export class Workload {
   /** In the order handed over. With a concurrency of 1, only the first can be running. */
-  tasks: Held[] = [];
+  tasks: AttemptRecord[] = [];
   finished = 0;
-  bloated = false;
+  overMemory = false;
   /** About when it last started a task. */
   progressAt = 0;
   /** Follows what the worker got through of its last batch, so that little is sent twice. */
   batchLimit = 2;
   /** It was killed because a task would not stop. */
-  condemned = false;
-  private readonly crew: Crew;
+  killedForTask = false;
+  private readonly context: RunContext;
   private readonly slot: number;
   private readonly process: WorkerProcess;
   private readonly serial: boolean;
   private batch: { size: number; done: number; deadline: number } | undefined;
 
-  constructor(crew: Crew, slot: number, process: WorkerProcess) {
-    this.crew = crew;
+  constructor(context: RunContext, slot: number, process: WorkerProcess) {
+    this.context = context;
     this.slot = slot;
     this.process = process;
-    this.serial = crew.run.concurrency === 1;
+    this.serial = context.run.concurrency === 1;
   }
 
   get idle(): boolean {
     return this.tasks.length === 0 && !this.batch;
   }
 
-  get running(): readonly Held[] {
+  get running(): readonly AttemptRecord[] {
     return this.serial && this.tasks.length > 1 ? this.tasks.slice(0, 1) : this.tasks;
   }
 
   /** Whether a suspect can be alone here. Tasks that wait on a shared object may be waiting for it, so they do not count. */
   get quiet(): boolean {
-    return this.tasks.every((held) => isDormant(held, this.crew.host.now()));
+    return this.tasks.every((record) => isDormant(record, this.context.host.now()));
   }
 
   /** How many tasks it can be handed now. */
   get room(): number {
-    if (this.batch || this.condemned) return 0;
-    if (this.tasks.some(({ assignment }) => assignment.alone) && !this.quiet) return 0;
-    if (this.serial) return Math.min(this.batchLimit, this.crew.pacing.batchSize);
-    return this.crew.run.concurrency - this.tasks.length;
+    if (this.batch || this.killedForTask) return 0;
+    if (this.tasks.some(({ attempt }) => attempt.alone) && !this.quiet) return 0;
+    if (this.serial) return Math.min(this.batchLimit, this.context.pacing.batchSize);
+    return this.context.run.concurrency - this.tasks.length;
   }
 
-  start(tasks: readonly Held[], now: number): void {
-    const deadline = now + this.crew.pacing.deadlineMs;
-    for (const held of tasks) {
-      held.startedAt = now;
-      held.timed = this.serial;
-      this.tasks.push(held);
+  start(tasks: readonly AttemptRecord[], now: number): void {
+    const deadline = now + this.context.pacing.deadlineMs;
+    for (const record of tasks) {
+      record.startedAt = now;
+      record.timed = this.serial;
+      this.tasks.push(record);
     }
     this.progressAt = now;
     if (this.serial) this.batch = { size: tasks.length, done: 0, deadline };
-    this.process.send({ type: 'batch', deadline, assignments: tasks.map((held) => held.assignment) });
+    this.process.send({ type: 'batch', deadline, attempts: tasks.map((record) => record.attempt) });
   }
 
   started(ticket: number, now: number): void {
-    const held = this.tasks.findLast(({ assignment }) => assignment.ticket === ticket);
-    if (!held) return;
-    held.startedAt = now;
-    held.timed = true;
+    const record = this.tasks.findLast(({ attempt }) => attempt.ticket === ticket);
+    if (!record) return;
+    record.startedAt = now;
+    record.timed = true;
   }
 
   /** Takes in the spooled results. Must precede any look at which task runs. */
@@ -80,15 +80,16 @@ export class Workload {
     if (!this.batch || this.batch.size === 1) return;
     const results = this.process.readSpool();
     if (results.length === 0) return;
-    for (let i = 0; i < results.length; i++) this.report(this.tasks[i] as Held, results[i] as Result);
+    for (let i = 0; i < results.length; i++)
+      this.report(this.tasks[i] as AttemptRecord, results[i] as Result);
     this.tasks = this.tasks.slice(results.length);
     if (this.tasks[0]) this.tasks[0].startedAt = now;
   }
 
   /** A result that came on the pipe. */
   finish(result: Result, now: number): void {
-    const index = this.tasks.findIndex((held) => held.assignment.ticket === result.ticket);
-    for (const held of this.tasks.splice(index, 1)) this.report(held, result);
+    const index = this.tasks.findIndex((record) => record.attempt.ticket === result.ticket);
+    for (const record of this.tasks.splice(index, 1)) this.report(record, result);
     this.progressAt = now;
     this.endBatch();
   }
@@ -101,15 +102,15 @@ export class Workload {
     this.takeBack(0);
   }
 
-  abort(held: Held, reason: StopReason): void {
-    if (held.stop) return;
-    held.stop = reason;
-    this.process.send({ type: 'abort', ticket: held.assignment.ticket, reason });
+  abort(record: AttemptRecord, reason: StopReason): void {
+    if (record.stop) return;
+    record.stop = reason;
+    this.process.send({ type: 'abort', ticket: record.attempt.ticket, reason });
   }
 
   /** Acts on what is due, and returns when to come back. */
   advance(now: number): number {
-    if (this.tasks.length === 0 || this.condemned) return Infinity;
+    if (this.tasks.length === 0 || this.killedForTask) return Infinity;
     let next = Infinity;
     const deadline = this.batch && this.tasks.length > 1 ? this.batch.deadline : Infinity;
     if (now >= deadline) {
@@ -117,18 +118,18 @@ export class Workload {
       this.catchUp(now);
       this.takeBack(1);
     } else next = deadline;
-    if (this.running.some((held) => now >= timeoutAt(held))) this.catchUp(now);
+    if (this.running.some((record) => now >= timeoutAt(record))) this.catchUp(now);
 
-    for (const held of this.running) {
-      if (now >= timeoutAt(held)) this.abort(held, 'timeout');
-      if (held.stop) held.killAt ??= now + ABORT_GRACE_MS;
-      const { killAt = Infinity } = held;
+    for (const record of this.running) {
+      if (now >= timeoutAt(record)) this.abort(record, 'timeout');
+      if (record.stop) record.killAt ??= now + ABORT_GRACE_MS;
+      const { killAt = Infinity } = record;
       if (now >= killAt) {
-        this.condemned = true;
+        this.killedForTask = true;
         this.process.kill();
         return Infinity;
       }
-      next = Math.min(next, timeoutAt(held), killAt);
+      next = Math.min(next, timeoutAt(record), killAt);
     }
     return next;
   }
@@ -140,52 +141,59 @@ export class Workload {
   died(how: string, confessed: readonly number[] | undefined, now: number): boolean {
     this.catchUp(now);
     const running = confessed
-      ? this.tasks.filter((held) => confessed.includes(held.assignment.ticket))
+      ? this.tasks.filter((record) => confessed.includes(record.attempt.ticket))
       : this.running;
     // A dormant task that had to let a suspect in is not to pay for that.
-    const awake = running.filter((held) => !isDormant(held, now));
-    const suspects = awake.length > 0 && running.some(({ assignment }) => assignment.alone) ? awake : running;
-    for (const held of this.tasks) {
-      if (!running.includes(held)) this.crew.requeue(held);
-      else this.crew.outbox.report(held, this.blame(held, suspects), this.slot, now - held.startedAt, how);
+    const awake = running.filter((record) => !isDormant(record, now));
+    const suspects = awake.length > 0 && running.some(({ attempt }) => attempt.alone) ? awake : running;
+    for (const record of this.tasks) {
+      if (!running.includes(record)) this.context.requeue(record);
+      else
+        this.context.outbox.report(
+          record,
+          this.blame(record, suspects),
+          this.slot,
+          now - record.startedAt,
+          how,
+        );
     }
     this.tasks = [];
     this.batch = undefined;
     return running.length > 0;
   }
 
-  private blame(held: Held, suspects: readonly Held[]): Outcome {
+  private blame(record: AttemptRecord, suspects: readonly AttemptRecord[]): Outcome {
     // The worker may have been dead before the time ran out, and a timeout can be retried where a crash cannot.
-    if (held.stop === 'timeout' && (this.condemned || !held.assignment.spec.atMostOnce))
+    if (record.stop === 'timeout' && (this.killedForTask || !record.attempt.spec.atMostOnce))
       return Outcome.TimedOut;
-    if (held.stop || this.condemned || !suspects.includes(held)) return Outcome.Interrupted;
+    if (record.stop || this.killedForTask || !suspects.includes(record)) return Outcome.Interrupted;
     return suspects.length === 1 ? Outcome.Crashed : Outcome.Suspected;
   }
 
-  private report(held: Held, { outcome, aborted, bloated, durationMs, payload }: Result): void {
-    const { outbox, pacing } = this.crew;
-    const { timeoutMs } = held.assignment.spec;
+  private report(record: AttemptRecord, { outcome, aborted, overMemory, durationMs, payload }: Result): void {
+    const { outbox, pacing } = this.context;
+    const { timeoutMs } = record.attempt.spec;
     // The worker's own view decides, since a busy agent may notice a timeout late, or one that never was.
-    const late = timeoutMs > 0 && (durationMs > timeoutMs || (aborted && held.stop === 'timeout'));
-    if (late) outbox.report(held, Outcome.TimedOut, this.slot, durationMs, '');
-    else if (aborted) outbox.report(held, Outcome.Interrupted, this.slot, durationMs, '');
-    else outbox.report(held, outcome, this.slot, durationMs, payload);
+    const late = timeoutMs > 0 && (durationMs > timeoutMs || (aborted && record.stop === 'timeout'));
+    if (late) outbox.report(record, Outcome.TimedOut, this.slot, durationMs, '');
+    else if (aborted) outbox.report(record, Outcome.Interrupted, this.slot, durationMs, '');
+    else outbox.report(record, outcome, this.slot, durationMs, payload);
     pacing.measure(durationMs);
     this.progressAt += durationMs;
     this.finished++;
-    this.bloated ||= bloated;
+    this.overMemory ||= overMemory;
     if (this.batch) this.batch.done++;
   }
 
   private takeBack(keep: number): void {
-    for (const held of this.tasks.splice(keep)) this.crew.requeue(held);
+    for (const record of this.tasks.splice(keep)) this.context.requeue(record);
   }
 }
 
-function isDormant({ openCalls, calledAt }: Held, now: number): boolean {
+function isDormant({ openCalls, calledAt }: AttemptRecord, now: number): boolean {
   return openCalls > 0 && now - calledAt >= DORMANT_MS;
 }
 
-function timeoutAt({ assignment, startedAt, timed, stop }: Held): number {
-  return assignment.spec.timeoutMs > 0 && timed && !stop ? startedAt + assignment.spec.timeoutMs : Infinity;
+function timeoutAt({ attempt, startedAt, timed, stop }: AttemptRecord): number {
+  return attempt.spec.timeoutMs > 0 && timed && !stop ? startedAt + attempt.spec.timeoutMs : Infinity;
 }

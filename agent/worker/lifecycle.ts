@@ -4,23 +4,23 @@ import { describeThrown } from '../../shared/describe-thrown.js';
 import { isTaskName, unknownTask } from '../../shared/task-names.js';
 import type { Init, ToWorker } from '../pipe.js';
 import { killOwnTree } from '../process/tree.js';
-import { Attempt, type Station } from './attempt.js';
 import { watchBackends } from './backend/deaths.js';
 import { Calls } from './calls.js';
 import { Channel, vanish } from './channel.js';
 import { loadModule } from './load.js';
 import { Runner, type TaskFunction } from './runner.js';
+import { TaskContext, type WorkerScope } from './task-context.js';
 
 /** A worker from the inside: loads the module, sets up, serves its agent's messages, and tears down. */
 export class Lifecycle {
-  private readonly station: Station;
+  private readonly scope: WorkerScope;
   private readonly tasks = new Map<string, TaskFunction>();
   private readonly runner: Runner;
   private setup: TaskFunction | undefined;
   private teardown: TaskFunction | undefined;
   /** Set-up and replays run in turn, and all else waits for them. Undefined when there are none left. */
   private preparing: Promise<void> | undefined;
-  private chore: Attempt | undefined;
+  private ownContext: TaskContext | undefined;
   private isSetUp = false;
   private stopping = false;
 
@@ -28,7 +28,7 @@ export class Lifecycle {
     const { worker, concurrency } = init;
     const channel = new Channel(init.spool);
     const calls = new Calls(channel);
-    this.station = {
+    this.scope = {
       worker,
       channel,
       calls,
@@ -39,7 +39,7 @@ export class Lifecycle {
       backend: undefined,
       data: undefined,
     };
-    this.runner = new Runner(this.station, this.tasks, init.maxMemoryMb);
+    this.runner = new Runner(this.scope, this.tasks, init.maxMemoryMb);
     process.on('uncaughtException', (error, origin) => {
       // A module that handles these itself has decided that the worker lives on.
       if (process.listenerCount('uncaughtException') > 1) return;
@@ -61,23 +61,23 @@ export class Lifecycle {
       case 'abort':
         return this.whenPrepared(() => this.runner.abort(message.ticket, message.reason));
       case 'reply':
-        return this.station.calls.answer(message.call, message);
+        return this.scope.calls.answer(message.call, message);
       case 'replay':
         return this.prepare(`the replay of ${message.name} threw`, () =>
           this.replay(message.name, message.payload),
         );
       case 'open':
-        return this.whenPrepared(() => this.station.channel.send({ type: 'ready' }));
+        return this.whenPrepared(() => this.scope.channel.send({ type: 'ready' }));
       case 'stop':
         this.stopping = true;
-        this.chore?.abort(new DOMException('The worker is stopping', 'AbortError'));
+        this.ownContext?.abort(new DOMException('The worker is stopping', 'AbortError'));
         return this.whenPrepared(() => void this.stop());
     }
   }
 
   /** Ends this worker and all that it started, without running anything more. */
   perish(): never {
-    killOwnTree(this.station.worker.id);
+    killOwnTree(this.scope.worker.id);
     vanish();
   }
 
@@ -96,13 +96,18 @@ export class Lifecycle {
     else action();
   }
 
-  private begin(name: string): Attempt {
-    this.chore = new Attempt(this.station, { ticket: 0, id: 0, attempt: 1, spec: { name, emits: false } });
-    return this.chore;
+  private begin(name: string): TaskContext {
+    this.ownContext = new TaskContext(this.scope, {
+      ticket: 0,
+      id: 0,
+      number: 1,
+      spec: { name, emits: false },
+    });
+    return this.ownContext;
   }
 
   private async load({ entry, dir, payload }: Init): Promise<void> {
-    this.station.data = this.begin('setup').receive(payload);
+    this.scope.data = this.begin('setup').receive(payload);
     const exported = await this.vital(() => loadModule(entry, dir));
     for (const [name, value] of Object.entries(exported)) {
       if (typeof value !== 'function') continue;
@@ -112,8 +117,8 @@ export class Lifecycle {
   }
 
   private async setUp(): Promise<void> {
-    this.station.backend = await this.vital(() => this.setup?.call(this.begin('setup'), this.station.data));
-    this.chore = undefined;
+    this.scope.backend = await this.vital(() => this.setup?.call(this.begin('setup'), this.scope.data));
+    this.ownContext = undefined;
     this.isSetUp = true;
   }
 
@@ -134,17 +139,17 @@ export class Lifecycle {
     if (!task) throw new Error(`Task ${name} ${unknownTask([...this.tasks.keys()])}`);
     const context = this.begin(name);
     await task.apply(context, context.receive(payload) as unknown[]);
-    this.chore = undefined;
+    this.ownContext = undefined;
   }
 
   private async stop(): Promise<void> {
-    const backend = this.station.backend as Record<symbol, (() => unknown) | undefined> | null | undefined;
+    const backend = this.scope.backend as Record<symbol, (() => unknown) | undefined> | null | undefined;
     try {
       if (!this.isSetUp) return;
       if (this.teardown) await this.teardown.call(this.begin('teardown'), backend);
       else await (backend?.[Symbol.asyncDispose] ?? backend?.[Symbol.dispose])?.call(backend);
     } catch (error) {
-      this.station.channel.send({
+      this.scope.channel.send({
         type: 'warning',
         text: `failed in its teardown: ${describeThrown(error)}`,
       });
@@ -154,10 +159,10 @@ export class Lifecycle {
   }
 
   private die(reason: string, payload: Payload): never {
-    this.station.channel.send({
+    this.scope.channel.send({
       type: 'fatal',
       reason,
-      running: this.station.running.map(({ ticket }) => ticket),
+      running: this.scope.running.map(({ ticket }) => ticket),
       payload,
     });
     this.perish();

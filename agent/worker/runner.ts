@@ -1,9 +1,9 @@
 import { monotonicMs } from '../../shared/clock.js';
 import { EncodingError, encode, encodeThrown, type Payload } from '../../shared/codec/index.js';
-import { type Assignment, type ChunkResult, Outcome } from '../../shared/protocol/tasks.js';
+import { type Attempt, type ChunkResult, Outcome } from '../../shared/protocol/tasks.js';
 import { unknownTask } from '../../shared/task-names.js';
 import type { Batch, Result, StopReason } from '../pipe.js';
-import { Attempt, type Station } from './attempt.js';
+import { TaskContext, type WorkerScope } from './task-context.js';
 
 export type TaskFunction = (this: unknown, ...args: unknown[]) => unknown;
 type Ending = readonly [Outcome, Payload];
@@ -27,23 +27,23 @@ function returned(value: unknown, outcome: Outcome = Outcome.Succeeded, wrappers
   }
 }
 
-function afterPuts(attempt: Attempt, ending: Ending): Ending | Promise<Ending> {
-  return attempt.pendingPuts?.then(() => ending) ?? ending;
+function afterPuts(context: TaskContext, ending: Ending): Ending | Promise<Ending> {
+  return context.pendingPuts?.then(() => ending) ?? ending;
 }
 
 async function runChunk(
   task: TaskFunction,
-  attempt: Attempt,
+  context: TaskContext,
   inputs: unknown[],
   spread: boolean,
 ): Promise<Ending> {
   const values: ChunkResult[0] = [];
   const errors: ChunkResult[1] = [];
-  for (let index = 0; index < inputs.length && !attempt.aborted; index++) {
+  for (let index = 0; index < inputs.length && !context.aborted; index++) {
     try {
       const value = spread
-        ? task.apply(attempt, inputs[index] as unknown[])
-        : task.call(attempt, inputs[index]);
+        ? task.apply(context, inputs[index] as unknown[])
+        : task.call(context, inputs[index]);
       values.push(isThenable(value) ? await value : value);
     } catch (error) {
       values.push(undefined);
@@ -57,43 +57,43 @@ async function runChunk(
 
 /** Runs the batches that a worker is handed, and reports each task. */
 export class Runner {
-  private readonly station: Station;
+  private readonly scope: WorkerScope;
   private readonly tasks: ReadonlyMap<string, TaskFunction>;
   private readonly maxMemoryBytes: number;
 
-  constructor(station: Station, tasks: ReadonlyMap<string, TaskFunction>, maxMemoryMb: number) {
-    this.station = station;
+  constructor(scope: WorkerScope, tasks: ReadonlyMap<string, TaskFunction>, maxMemoryMb: number) {
+    this.scope = scope;
     this.tasks = tasks;
     this.maxMemoryBytes = maxMemoryMb * 1024 * 1024;
   }
 
   run(batch: Batch): void {
-    if (this.station.concurrency === 1) void this.runInTurn(batch);
-    else for (const assignment of batch.assignments) void this.runBeside(assignment);
+    if (this.scope.concurrency === 1) void this.runInTurn(batch);
+    else for (const attempt of batch.attempts) void this.runBeside(attempt);
   }
 
   abort(ticket: number, reason: StopReason): void {
     // The task may be further on in the batch.
-    this.station.channel.cutBatch();
+    this.scope.channel.cutBatch();
     const [message, name] =
       reason === 'timeout' ? ['timed out', 'TimeoutError'] : ['was cancelled', 'AbortError'];
-    this.station.running
-      .find((attempt) => attempt.ticket === ticket)
+    this.scope.running
+      .find((context) => context.ticket === ticket)
       ?.abort(new DOMException(`The task ${message}`, name));
   }
 
-  private async runInTurn({ assignments, deadline }: Batch): Promise<void> {
-    const { channel } = this.station;
+  private async runInTurn({ attempts, deadline }: Batch): Promise<void> {
+    const { channel } = this.scope;
     channel.beginBatch();
     let startedAt = monotonicMs();
-    for (let index = 0; index < assignments.length; index++) {
-      const assignment = assignments[index] as Assignment;
-      const attempt = new Attempt(this.station, assignment);
-      const pending = this.start(assignment, attempt);
+    for (let index = 0; index < attempts.length; index++) {
+      const attempt = attempts[index] as Attempt;
+      const context = new TaskContext(this.scope, attempt);
+      const pending = this.start(attempt, context);
       const ending = pending instanceof Promise ? await pending : pending;
       const endedAt = monotonicMs();
-      const result = this.conclude(attempt, ending, endedAt - startedAt);
-      const last = index === assignments.length - 1 || endedAt >= deadline || result.bloated;
+      const result = this.conclude(context, ending, endedAt - startedAt);
+      const last = index === attempts.length - 1 || endedAt >= deadline || result.overMemory;
       if (last || !channel.spool(result)) return channel.send(result);
       // Checked after the report: the agent relies on that order when it takes the rest back.
       startedAt = monotonicMs();
@@ -101,49 +101,56 @@ export class Runner {
     }
   }
 
-  private async runBeside(assignment: Assignment): Promise<void> {
-    if (assignment.spec.timeoutMs > 0)
-      this.station.channel.send({ type: 'started', ticket: assignment.ticket });
+  private async runBeside(attempt: Attempt): Promise<void> {
+    if (attempt.spec.timeoutMs > 0) this.scope.channel.send({ type: 'started', ticket: attempt.ticket });
     const startedAt = monotonicMs();
-    const attempt = new Attempt(this.station, assignment);
-    const pending = this.start(assignment, attempt);
+    const context = new TaskContext(this.scope, attempt);
+    const pending = this.start(attempt, context);
     const ending = pending instanceof Promise ? await pending : pending;
-    this.station.channel.send(this.conclude(attempt, ending, monotonicMs() - startedAt));
+    this.scope.channel.send(this.conclude(context, ending, monotonicMs() - startedAt));
   }
 
   /** Never throws or rejects. */
-  private start(assignment: Assignment, attempt: Attempt): Ending | Promise<Ending> {
-    const { running, current, hasHandles } = this.station;
-    running.push(attempt);
-    attempt.running = true;
+  private start(attempt: Attempt, context: TaskContext): Ending | Promise<Ending> {
+    const { running, current, hasHandles } = this.scope;
+    running.push(context);
+    context.running = true;
     const ending = hasHandles
-      ? current.run(attempt, () => this.invoke(assignment, attempt))
-      : this.invoke(assignment, attempt);
+      ? current.run(context, () => this.invoke(attempt, context))
+      : this.invoke(attempt, context);
     return ending instanceof Promise
-      ? ending.then((ending) => afterPuts(attempt, ending))
-      : afterPuts(attempt, ending);
+      ? ending.then((ending) => afterPuts(context, ending))
+      : afterPuts(context, ending);
   }
 
-  private invoke({ spec, args }: Assignment, attempt: Attempt): Ending | Promise<Ending> {
+  private invoke({ spec, args }: Attempt, context: TaskContext): Ending | Promise<Ending> {
     const task = this.tasks.get(spec.name);
     if (!task) return [Outcome.UnknownName, unknownTask([...this.tasks.keys()])];
     try {
-      const inputs = attempt.receive(args) as unknown[];
-      if (spec.mode !== 'call') return runChunk(task, attempt, inputs, spec.mode === 'starmap');
-      const value = task.apply(attempt, inputs);
+      const inputs = context.receive(args) as unknown[];
+      if (spec.mode !== 'call') return runChunk(task, context, inputs, spec.mode === 'starmap');
+      const value = task.apply(context, inputs);
       return isThenable(value) ? Promise.resolve(value).then(returned, threw) : returned(value);
     } catch (error) {
       return threw(error);
     }
   }
 
-  private conclude(attempt: Attempt, ending: Ending, durationMs: number): Result {
-    const { running } = this.station;
-    const last = running.pop() as Attempt;
-    if (last !== attempt) running[running.indexOf(attempt)] = last;
-    attempt.running = false;
-    const { ticket, aborted } = attempt;
-    const bloated = this.maxMemoryBytes > 0 && process.memoryUsage.rss() > this.maxMemoryBytes;
-    return { type: 'result', ticket, outcome: ending[0], aborted, bloated, durationMs, payload: ending[1] };
+  private conclude(context: TaskContext, ending: Ending, durationMs: number): Result {
+    const { running } = this.scope;
+    const last = running.pop() as TaskContext;
+    if (last !== context) running[running.indexOf(context)] = last;
+    context.running = false;
+    const { ticket, aborted } = context;
+    const overMemory = this.maxMemoryBytes > 0 && process.memoryUsage.rss() > this.maxMemoryBytes;
+    return {
+      type: 'result',
+      ticket,
+      outcome: ending[0],
+      aborted,
+      overMemory,
+      durationMs,
+      payload: ending[1],
+    };
   }
 }

@@ -1,6 +1,6 @@
 import type { Call } from '../../shared/protocol/messages.js';
 import type { Answer, Caller } from '../../shared/shared-objects.js';
-import type { Peer } from '../scheduler/peer.js';
+import type { AgentRecord } from '../scheduler/agent-record.js';
 import type { Registry } from './registry.js';
 import { keyOf, Party, Request } from './request.js';
 
@@ -16,7 +16,7 @@ export class Callers {
   readonly program: Caller;
   private readonly registry: Registry;
   private readonly programParty = new Party(false, () => true);
-  private readonly agents = new Map<Peer, Guests>();
+  private readonly agents = new Map<AgentRecord, Guests>();
 
   constructor(registry: Registry) {
     const party = this.programParty;
@@ -41,15 +41,15 @@ export class Callers {
 
   /** `known` is whether the call's ticket is one of this coordinator's. */
   call(
-    peer: Peer,
+    agent: AgentRecord,
     { process, call, ticket, kind, name, size, operation, payload }: Call,
     known: boolean,
   ): void {
-    const guests = this.agents.get(peer) ?? {
+    const guests = this.agents.get(agent) ?? {
       parties: new Map<string, Party>(),
       open: new Map<string, Request>(),
     };
-    this.agents.set(peer, guests);
+    this.agents.set(agent, guests);
     const ref = { kind, name, size };
     // A task may give back what its worker took in `setup`.
     const ofProcess =
@@ -58,38 +58,38 @@ export class Callers {
         guests.parties.get(`process:${process}`)?.leases.has(keyOf(ref)) &&
         !guests.parties.get(`attempt:${ticket}`)?.leases.has(keyOf(ref)));
     const who = ofProcess ? `process:${process}` : `attempt:${ticket}`;
-    const party = guests.parties.get(who) ?? new Party(!ofProcess, () => peer.link !== undefined);
+    const party = guests.parties.get(who) ?? new Party(!ofProcess, () => agent.link !== undefined);
     guests.parties.set(who, party);
 
     const request = new Request(party, ref, operation, payload, (status, payload) => {
       guests.open.delete(`${process}:${call}`);
-      if (peer.state !== 'gone') peer.send({ type: 'reply', process, call, status, payload });
+      if (agent.state !== 'gone') agent.send({ type: 'reply', process, call, status, payload });
     });
     guests.open.set(`${process}:${call}`, request);
     if (known || ticket === 0) this.registry.perform(request);
     else request.answer('refused', 'its coordinator is gone');
   }
 
-  withdraw(peer: Peer, process: number, call: number): void {
-    const request = this.agents.get(peer)?.open.get(`${process}:${call}`);
+  withdraw(agent: AgentRecord, process: number, call: number): void {
+    const request = this.agents.get(agent)?.open.get(`${process}:${call}`);
     if (request) this.registry.withdraw(request);
   }
 
-  attemptEnded(peer: Peer, ticket: number): void {
-    this.dismiss(peer, `attempt:${ticket}`);
+  attemptEnded(agent: AgentRecord, ticket: number): void {
+    this.dismiss(agent, `attempt:${ticket}`);
   }
 
-  processEnded(peer: Peer, process: number): void {
-    this.dismiss(peer, `process:${process}`);
+  processEnded(agent: AgentRecord, process: number): void {
+    this.dismiss(agent, `process:${process}`);
   }
 
-  agentGone(peer: Peer): void {
-    for (const party of this.agents.get(peer)?.parties.values() ?? []) this.registry.dismiss(party);
-    this.agents.delete(peer);
+  agentGone(agent: AgentRecord): void {
+    for (const party of this.agents.get(agent)?.parties.values() ?? []) this.registry.dismiss(party);
+    this.agents.delete(agent);
   }
 
-  private dismiss(peer: Peer, who: string): void {
-    const parties = this.agents.get(peer)?.parties;
+  private dismiss(agent: AgentRecord, who: string): void {
+    const parties = this.agents.get(agent)?.parties;
     const party = parties?.get(who);
     if (party) this.registry.dismiss(party);
     parties?.delete(who);

@@ -5,8 +5,8 @@ import { UsageError } from '../../shared/usage-error.js';
 import type { Journal } from '../journal/journal.js';
 import type { Effect, Fault } from '../scheduler/effects.js';
 import type { RunSettings } from '../scheduler/fleet.js';
-import { Job } from '../scheduler/job.js';
 import { Scheduler } from '../scheduler/scheduler.js';
+import { TaskRecord } from '../scheduler/task-record.js';
 import { Delivery } from './delivery/delivery.js';
 import { CANCELLED, isPayload, type Owner } from './delivery/owner.js';
 import type { Plan } from './options/plan.js';
@@ -45,7 +45,7 @@ export class Engine {
   constructor(run: RunSettings, journal: Journal | undefined, archive: Buffer | undefined) {
     this.run = run;
     this.journal = journal;
-    this.delivery = new Delivery(this.work, archive, (job) => this.cancel(job, CANCELLED));
+    this.delivery = new Delivery(this.work, archive, (task) => this.cancel(task, CANCELLED));
     const { observers } = this.delivery;
     this.scheduler = new Scheduler(
       {
@@ -53,15 +53,15 @@ export class Engine {
         now: monotonicMs,
         wake: this.alarm.wake,
         emit: (effect) => this.emit(effect),
-        ran: (worker, job, durationMs, succeeded) => {
-          for (const observer of observers) observer.ran(worker, job.spec.name, durationMs, succeeded);
+        ran: (worker, task, durationMs, succeeded) => {
+          for (const observer of observers) observer.ran(worker, task.spec.name, durationMs, succeeded);
         },
       },
       run,
     );
   }
 
-  /** How many jobs have not been delivered. */
+  /** How many tasks have not been delivered. */
   get open(): number {
     const { submitted, succeeded, failed } = this.delivery.counts;
     return submitted - succeeded - failed;
@@ -114,20 +114,20 @@ export class Engine {
     identity: unknown,
     owner: Owner,
     index: number,
-  ): Job {
+  ): TaskRecord {
     const sendable = isPayload(packed);
     const kept = sendable && this.journal && !spec.pinned;
     const key = kept ? this.journal.keyOf(`${spec.mode}:${spec.name}`, canonical(identity)) : '';
-    const job = new Job(id, spec, policy, sendable ? packed : '[]', key, owner, index);
+    const task = new TaskRecord(id, spec, policy, sendable ? packed : '[]', key, owner, index);
     this.delivery.counts.submitted++;
-    if (sendable) this.scheduler.submit(job);
-    else this.scheduler.cancel(job, packed);
-    return job;
+    if (sendable) this.scheduler.submit(task);
+    else this.scheduler.cancel(task, packed);
+    return task;
   }
 
-  cancel(job: Job, fault: Fault): boolean {
-    const cancelled = this.scheduler.cancel(job, fault);
-    if (cancelled && job.spec.emits) this.delivery.emissions.mute(job);
+  cancel(task: TaskRecord, fault: Fault): boolean {
+    const cancelled = this.scheduler.cancel(task, fault);
+    if (cancelled && task.spec.emits) this.delivery.emissions.mute(task);
     return cancelled;
   }
 

@@ -11,14 +11,14 @@ export function joinLocalAgent(
   options: Omit<LocalAgentOptions, 'onFinished'>,
 ): Promise<void> {
   return new Promise((onFinished) => {
-    const agent = createLocalAgent({ ...options, onFinished });
-    const peer = scheduler.greet(agent.hello(), {
+    const local = createLocalAgent({ ...options, onFinished });
+    const agent = scheduler.greet(local.hello(), {
       local: true,
       welcome: (welcome: Welcome) =>
-        agent.welcomed(welcome, { send: (packet) => peer && scheduler.receive(peer, packet) }),
-      send: (packet) => agent.receive(packet),
+        local.welcomed(welcome, { send: (packet) => agent && scheduler.receive(agent, packet) }),
+      send: (packet) => local.receive(packet),
       hurry: () => {},
-      close: () => agent.endRun(),
+      close: () => local.endRun(),
     });
   });
 }

@@ -25,10 +25,10 @@ export function warnOfFailedSetups(engine: Engine): void {
   engine.watchers.add(() => {
     if (fleet.census.failed === failed) return;
     failed = fleet.census.failed;
-    for (const { peer, failure } of fleet.workers.values()) {
-      if (!failure || warned.has(peer)) continue;
-      warned.add(peer);
-      say(`A worker on ${peer.hello.name} could not be set up: ${failure.reason}`);
+    for (const { agent, failure } of fleet.workers.values()) {
+      if (!failure || warned.has(agent)) continue;
+      warned.add(agent);
+      say(`A worker on ${agent.hello.name} could not be set up: ${failure.reason}`);
     }
   });
 }

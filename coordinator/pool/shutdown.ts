@@ -99,7 +99,7 @@ export class Shutdown {
     if (!this.stopped) {
       engine.refusal ??= refusal;
       engine.scheduler.stop(teardownMs);
-      const dropAgents = (): void => fleet.peers.forEach((peer) => fleet.remove(peer, 'left'));
+      const dropAgents = (): void => fleet.agents.forEach((agent) => fleet.remove(agent, 'left'));
       this.timers.push(setTimeout(dropAgents, teardownMs + SLACK_MS));
     }
     this.stopping ??= this.finish();
@@ -111,7 +111,7 @@ export class Shutdown {
     const keepAlive = setInterval(() => {}, TEARDOWN_MS);
     if (Shutdown.open.delete(this) && Shutdown.open.size === 0) process.off('beforeExit', Shutdown.stopAll);
     engine.startDelivering();
-    await engine.until(() => engine.scheduler.fleet.peers.size === 0 && engine.open === 0);
+    await engine.until(() => engine.scheduler.fleet.agents.size === 0 && engine.open === 0);
     this.stopped = true;
     for (const timer of this.timers) clearTimeout(timer);
     engine.delivery.objects.shut(`the pool ${engine.refusal}`, true);

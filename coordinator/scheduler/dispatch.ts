@@ -1,43 +1,43 @@
 import type { PriorityQueue } from '../../shared/priority-queue.js';
 import type { Call } from '../../shared/protocol/messages.js';
 import { isQueueOrEvent, runsBefore } from '../../shared/protocol/tasks.js';
+import type { AgentRecord, WorkerRecord } from './agent-record.js';
 import type { Fleet } from './fleet.js';
-import { type Job, satisfies } from './job.js';
-import type { Peer, WorkerRecord } from './peer.js';
-import type { Line, Placement } from './placement.js';
+import type { Backlog, Placement } from './placement.js';
+import { satisfies, type TaskRecord } from './task-record.js';
 import { waiveIsolation } from './verdict.js';
 
 /** An agent gets no task early while it holds this much in arguments. */
 const MAX_EARLY_BYTES = 16 * 1024 * 1024;
-/** How many placed jobs a worker is sent beyond those that it can run. */
+/** How many placed tasks a worker is sent beyond those that it can run. */
 const MAX_EARLY_PLACED = 256;
 
 /** How long a suspect waits for an agent whose tasks may in turn be waiting for the suspect. */
 const MAX_CLEARING_MS = 30_000;
 
-function mayGoEarly(job: Job, peer: Peer): boolean {
-  return !job.spec.atMostOnce && peer.bytes < MAX_EARLY_BYTES;
+function mayGoEarly(task: TaskRecord, agent: AgentRecord): boolean {
+  return !task.spec.atMostOnce && agent.bytes < MAX_EARLY_BYTES;
 }
 
-function firstOf(queues: readonly PriorityQueue<Job>[]): Job | undefined {
-  let job: Job | undefined;
+function firstOf(queues: readonly PriorityQueue<TaskRecord>[]): TaskRecord | undefined {
+  let task: TaskRecord | undefined;
   for (const queue of queues) {
     const first = queue.peek();
-    if (first && (!job || runsBefore(first, job))) job = first;
+    if (first && (!task || runsBefore(first, task))) task = first;
   }
-  return job;
+  return task;
 }
 
-/** Decides which waiting job goes to which agent. Its cost follows the work, not the size of the fleet. */
+/** Decides which waiting task goes to which agent. Its cost follows the work, not the size of the fleet. */
 export class Dispatch {
   private readonly fleet: Fleet;
   private readonly placement: Placement;
   private readonly concurrency: number;
   /** The agents that could start a task at once, and those with room in their window; longest waiting first. */
-  private readonly free = new Set<Peer>();
-  private readonly roomy = new Set<Peer>();
-  /** Gets no more work, so that it empties for a job that must run alone. */
-  private clearing: Peer | undefined;
+  private readonly free = new Set<AgentRecord>();
+  private readonly roomy = new Set<AgentRecord>();
+  /** Gets no more work, so that it empties for a task that must run alone. */
+  private clearing: AgentRecord | undefined;
 
   constructor(fleet: Fleet, placement: Placement, concurrency: number) {
     this.fleet = fleet;
@@ -45,106 +45,106 @@ export class Dispatch {
     this.concurrency = concurrency;
   }
 
-  /** Call after a peer's load, capacity or availability has changed. */
-  reconsider(peer: Peer): void {
-    const { available, load, capacity } = peer;
-    if (available && load < capacity.lanes) this.free.add(peer);
-    else this.free.delete(peer);
-    if (available && load < capacity.window) this.roomy.add(peer);
-    else this.roomy.delete(peer);
+  /** Call after an agent's load, capacity or availability has changed. */
+  reconsider(agent: AgentRecord): void {
+    const { available, load, capacity } = agent;
+    if (available && load < capacity.lanes) this.free.add(agent);
+    else this.free.delete(agent);
+    if (available && load < capacity.window) this.roomy.add(agent);
+    else this.roomy.delete(agent);
   }
 
   /** A task that uses a queue or an event may depend on others, so it cannot keep an agent to itself. */
-  noteCall(peer: Peer, call: Call, job: Job | undefined): void {
-    peer.hasCalled = true;
-    if (job?.ticket !== peer.exclusive || !isQueueOrEvent(call)) return;
-    peer.exclusive = 0;
-    waiveIsolation(job);
+  noteCall(agent: AgentRecord, call: Call, task: TaskRecord | undefined): void {
+    agent.hasCalled = true;
+    if (task?.ticket !== agent.exclusive || !isQueueOrEvent(call)) return;
+    agent.exclusive = 0;
+    waiveIsolation(task);
   }
 
   run(now: number): void {
     this.clearing = undefined;
-    const lines: Line[] = [];
-    for (const line of this.placement.lines.values()) {
-      if (line.isolated.size > 0) this.isolate(line, now);
-      if (line.isolated.size === 0) line.clearingSince = undefined;
-      if (line.open.size > 0) lines.push(line);
+    const backlogs: Backlog[] = [];
+    for (const backlog of this.placement.backlogs.values()) {
+      if (backlog.isolated.size > 0) this.isolate(backlog, now);
+      if (backlog.isolated.size === 0) backlog.clearingSince = undefined;
+      if (backlog.open.size > 0) backlogs.push(backlog);
     }
-    for (const worker of this.placement.attended) this.feed(worker);
+    for (const worker of this.placement.toFeed) this.feed(worker);
     // Every idle worker gets a task before any gets one early.
-    this.spread(this.free, 'lanes', lines);
-    this.spread(this.roomy, 'window', lines);
+    this.spread(this.free, 'lanes', backlogs);
+    this.spread(this.roomy, 'window', backlogs);
   }
 
-  private spread(peers: Set<Peer>, limit: 'lanes' | 'window', lines: readonly Line[]): void {
-    const served: Peer[] = [];
-    for (const peer of peers) {
-      if (lines.every((line) => line.open.size === 0)) break;
-      const before = peer.load;
-      const matching = lines
-        .filter((line) => satisfies(peer.hello.labels, line.requires))
+  private spread(agents: Set<AgentRecord>, limit: 'lanes' | 'window', backlogs: readonly Backlog[]): void {
+    const served: AgentRecord[] = [];
+    for (const agent of agents) {
+      if (backlogs.every((backlog) => backlog.open.size === 0)) break;
+      const before = agent.load;
+      const matching = backlogs
+        .filter((backlog) => satisfies(agent.hello.labels, backlog.requires))
         .map(({ open }) => open);
-      if (peer !== this.clearing && peer.available) this.fill(peer, peer.capacity[limit], matching);
-      if (peer.load > before) served.push(peer);
+      if (agent !== this.clearing && agent.available) this.fill(agent, agent.capacity[limit], matching);
+      if (agent.load > before) served.push(agent);
     }
-    for (const peer of served) {
-      if (peers.size > 1) peers.delete(peer);
-      this.reconsider(peer);
+    for (const agent of served) {
+      if (agents.size > 1) agents.delete(agent);
+      this.reconsider(agent);
     }
   }
 
-  private fill(peer: Peer, limit: number, queues: readonly PriorityQueue<Job>[]): void {
-    const startable = peer.capacity.lanes + peer.capacity.coldLanes;
-    while (peer.load < limit) {
-      const job = firstOf(queues);
-      if (!job || (peer.load >= startable && !mayGoEarly(job, peer))) return;
-      job.queue?.pop();
-      peer.assign(job, undefined);
+  private fill(agent: AgentRecord, limit: number, queues: readonly PriorityQueue<TaskRecord>[]): void {
+    const startable = agent.capacity.lanes + agent.capacity.coldLanes;
+    while (agent.load < limit) {
+      const task = firstOf(queues);
+      if (!task || (agent.load >= startable && !mayGoEarly(task, agent))) return;
+      task.queue?.pop();
+      agent.assign(task, undefined);
     }
   }
 
   private feed(worker: WorkerRecord): void {
-    const { peer, pinned, following, state } = worker;
-    if (pinned.size + following.queue.size === 0 && state !== 'retiring')
-      this.placement.attended.delete(worker);
-    if (!peer.available || peer === this.clearing) return;
-    const queues = state === 'retiring' ? [pinned] : [pinned, following.queue];
+    const { agent, pinned, affinityGroup, state } = worker;
+    if (pinned.size + affinityGroup.queue.size === 0 && state !== 'retiring')
+      this.placement.toFeed.delete(worker);
+    if (!agent.available || agent === this.clearing) return;
+    const queues = state === 'retiring' ? [pinned] : [pinned, affinityGroup.queue];
     while (worker.assigned < this.concurrency + MAX_EARLY_PLACED) {
-      const job = firstOf(queues);
-      if (!job || (worker.assigned >= this.concurrency && !mayGoEarly(job, peer))) return;
-      job.queue?.pop();
-      peer.assign(job, worker);
+      const task = firstOf(queues);
+      if (!task || (worker.assigned >= this.concurrency && !mayGoEarly(task, agent))) return;
+      task.queue?.pop();
+      agent.assign(task, worker);
     }
   }
 
-  private isolate(line: Line, now: number): void {
-    for (let job = line.isolated.peek(); job; job = line.isolated.peek()) {
-      const { affinity } = job.policy;
-      const worker = affinity === undefined ? undefined : this.placement.bind(affinity, line);
-      // It has to be fed its last pinned jobs, so its agent cannot be cleared yet.
+  private isolate(backlog: Backlog, now: number): void {
+    for (let task = backlog.isolated.peek(); task; task = backlog.isolated.peek()) {
+      const { affinity } = task.policy;
+      const worker = affinity === undefined ? undefined : this.placement.bind(affinity, backlog);
+      // It has to be fed its last pinned tasks, so its agent cannot be cleared yet.
       if (worker?.state === 'retiring') return;
-      let chosen: Peer | undefined;
-      for (const peer of worker ? [worker.peer] : this.fleet.peers.values()) {
-        const usable = peer.workers.some(({ state }) => state === 'ready' || state === 'lazy');
-        if (!peer.available || !usable || !satisfies(peer.hello.labels, line.requires)) continue;
-        if (!chosen || peer.tickets.size < chosen.tickets.size) chosen = peer;
+      let chosen: AgentRecord | undefined;
+      for (const agent of worker ? [worker.agent] : this.fleet.agents.values()) {
+        const usable = agent.workers.some(({ state }) => state === 'ready' || state === 'lazy');
+        if (!agent.available || !usable || !satisfies(agent.hello.labels, backlog.requires)) continue;
+        if (!chosen || agent.tickets.size < chosen.tickets.size) chosen = agent;
       }
       if (!chosen) return;
-      line.clearingSince ??= now;
+      backlog.clearingSince ??= now;
       const empty = chosen.tickets.size === 0 && chosen.capacity.window > 0;
-      if (!empty && !(chosen.hasCalled && now - line.clearingSince >= MAX_CLEARING_MS)) {
+      if (!empty && !(chosen.hasCalled && now - backlog.clearingSince >= MAX_CLEARING_MS)) {
         this.clearing ??= chosen;
         return;
       }
-      line.isolated.pop();
+      backlog.isolated.pop();
       if (!empty) {
-        waiveIsolation(job);
-        this.placement.place(job);
+        waiveIsolation(task);
+        this.placement.place(task);
         continue;
       }
-      line.clearingSince = undefined;
-      chosen.assign(job, worker);
-      chosen.exclusive = job.ticket;
+      backlog.clearingSince = undefined;
+      chosen.assign(task, worker);
+      chosen.exclusive = task.ticket;
     }
   }
 }

@@ -3,19 +3,19 @@ import type { WorkerInfo } from '../../shared/identity.js';
 import type { Notice } from '../../shared/protocol/messages.js';
 import type { AgentEvent, WorkerEvent } from '../api/status.js';
 import type { FailureKind } from '../api/task-error.js';
-import type { Journal } from '../journal/journal.js';
-import type { Job } from './job.js';
-import type { Peer } from './peer.js';
+import type { AgentRecord } from './agent-record.js';
+import type { SchedulerJournal } from './scheduler-journal.js';
+import type { TaskRecord } from './task-record.js';
 
 export interface Succeeded {
   readonly type: 'succeeded';
-  readonly job: Job;
+  readonly task: TaskRecord;
   readonly payload: Payload;
   readonly worker: WorkerInfo;
   readonly durationMs: number;
 }
 
-/** Why a job is given up. */
+/** Why a task is given up. */
 export interface Fault {
   readonly kind: FailureKind;
   /** Completes the sentence "Task NAME …". */
@@ -29,32 +29,22 @@ export interface Fault {
   readonly args?: readonly unknown[];
 }
 
-/** What the scheduler has to tell the pool, in order. Each job gets exactly one of the first two. */
+/** What the scheduler has to tell the pool, in order. Each task gets exactly one of the first two. */
 export type Effect =
   | Succeeded
-  | { readonly type: 'failed'; readonly job: Job; readonly fault: Fault }
-  /** `job` is the one that the notice's ticket names, if that is still wanted. */
-  | { readonly type: 'notice'; readonly peer: Peer; readonly notice: Notice; readonly job: Job | undefined }
+  | { readonly type: 'failed'; readonly task: TaskRecord; readonly fault: Fault }
+  /** `task` is the one that the notice's ticket names, if that is still wanted. */
+  | {
+      readonly type: 'notice';
+      readonly agent: AgentRecord;
+      readonly notice: Notice;
+      readonly task: TaskRecord | undefined;
+    }
   /** An attempt that used shared objects has ended. */
-  | { readonly type: 'released'; readonly peer: Peer; readonly ticket: number }
-  | { readonly type: 'agent'; readonly peer: Peer; readonly event: AgentEvent }
+  | { readonly type: 'released'; readonly agent: AgentRecord; readonly ticket: number }
+  | { readonly type: 'agent'; readonly agent: AgentRecord; readonly event: AgentEvent }
   | { readonly type: 'worker'; readonly event: WorkerEvent }
   | { readonly type: 'warning'; readonly text: string };
-
-/** The journal, as far as the scheduler uses it. Writes return at once. */
-export type Ledger = Pick<
-  Journal,
-  | 'roster'
-  | 'find'
-  | 'worker'
-  | 'putResult'
-  | 'markStarted'
-  | 'clearStarted'
-  | 'enrol'
-  | 'dismiss'
-  | 'afterSync'
-  | 'backlogBytes'
->;
 
 /** All that the logic in this folder knows of the world: the real one, or the simulation's. */
 export interface World {
@@ -64,6 +54,6 @@ export interface World {
   /** Must only note the effect: no user code may run inside the scheduler. */
   emit(effect: Effect): void;
   /** For every attempt that ended on a worker. */
-  ran(worker: WorkerInfo, job: Job, durationMs: number, succeeded: boolean): void;
-  readonly journal: Ledger | undefined;
+  ran(worker: WorkerInfo, task: TaskRecord, durationMs: number, succeeded: boolean): void;
+  readonly journal: SchedulerJournal | undefined;
 }

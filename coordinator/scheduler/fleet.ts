@@ -9,8 +9,8 @@ import {
   type WorkerUpdate,
 } from '../../shared/protocol/messages.js';
 import type { AgentEvent } from '../api/status.js';
+import { type AgentLink, AgentRecord, WorkerRecord } from './agent-record.js';
 import type { World } from './effects.js';
-import { type AgentLink, Peer, WorkerRecord } from './peer.js';
 
 export interface RunSettings extends Omit<Welcome, 'session' | 'received'> {
   /** The message that starts an agent's workers. */
@@ -19,8 +19,8 @@ export interface RunSettings extends Omit<Welcome, 'session' | 'received'> {
 
 export interface FleetListener {
   /** Before the agent is told to start its workers. */
-  greeted(peer: Peer): void;
-  agentGone(peer: Peer, how: 'left' | 'lost'): void;
+  greeted(agent: AgentRecord): void;
+  agentGone(agent: AgentRecord, how: 'left' | 'lost'): void;
   /** `successor` is undefined if it went with its agent. */
   workerGone(worker: WorkerRecord, successor: WorkerRecord | undefined): void;
   workerChanged(worker: WorkerRecord): void;
@@ -32,7 +32,7 @@ const FINISHED: Bye = { cause: 'finished', detail: '' };
 /** The agents of a run and their workers: who is there, and who has been silent for too long. */
 export class Fleet {
   /** By agent id. */
-  readonly peers = new Map<string, Peer>();
+  readonly agents = new Map<string, AgentRecord>();
   /** By worker id. */
   readonly workers = new Map<string, WorkerRecord>();
   readonly census: Record<WorkerState, number> = {
@@ -49,7 +49,7 @@ export class Fleet {
   private readonly world: World;
   private readonly run: RunSettings;
   private readonly listener: FleetListener;
-  private readonly dirty: Peer[] = [];
+  private readonly dirty: AgentRecord[] = [];
   private readonly mismatches = new Set<number>();
   private sessions = 0;
   private beatAt: number;
@@ -61,62 +61,65 @@ export class Fleet {
     this.beatAt = world.now();
   }
 
-  /** Answers a Hello. Gives the peer that the link now belongs to, unless it was refused. */
-  greet(hello: Hello, link: AgentLink): Peer | undefined {
-    let peer = this.peers.get(hello.agentId);
-    const resumes = peer?.sessionId === hello.session;
-    const stale = peer !== undefined && hello.attempt <= peer.attempt;
+  /** Answers a Hello. Gives the agent that the link now belongs to, unless it was refused. */
+  greet(hello: Hello, link: AgentLink): AgentRecord | undefined {
+    let agent = this.agents.get(hello.agentId);
+    const resumes = agent?.sessionId === hello.session;
+    const stale = agent !== undefined && hello.attempt <= agent.attempt;
     if (hello.protocol !== PROTOCOL || stale || (this.closed && !resumes)) {
       // A member that was cut off when the run ended need not keep its workers for a restart.
       const ending = hello.session.startsWith(`${this.run.incarnation}.`) ? FINISHED : ENDING;
       link.close(hello.protocol !== PROTOCOL ? this.mismatch(hello) : stale ? undefined : ending);
       return undefined;
     }
-    if (peer && !resumes) this.remove(peer, 'lost');
-    if (!peer || !resumes) peer = this.admit(hello, link.local);
+    if (agent && !resumes) this.remove(agent, 'lost');
+    if (!agent || !resumes) agent = this.admit(hello, link.local);
 
     const { start: _, ...welcome } = this.run;
-    peer.link?.close();
-    peer.link = link;
-    peer.attempt = hello.attempt;
-    this.heard(peer);
-    link.welcome({ ...welcome, session: peer.sessionId, received: peer.session.received });
-    peer.session.attach(link, resumes ? hello.received : 0);
-    this.touch(peer);
-    return peer;
+    agent.link?.close();
+    agent.link = link;
+    agent.attempt = hello.attempt;
+    this.heard(agent);
+    link.welcome({ ...welcome, session: agent.sessionId, received: agent.session.received });
+    agent.session.attach(link, resumes ? hello.received : 0);
+    this.touch(agent);
+    return agent;
   }
 
-  heard(peer: Peer): void {
-    peer.heardAt = this.clockAt(this.world.now());
+  heard(agent: AgentRecord): void {
+    agent.heardAt = this.clockAt(this.world.now());
   }
 
-  cut(peer: Peer, link: AgentLink): void {
-    if (peer.link !== link) return;
-    peer.link = undefined;
-    peer.session.detach();
+  cut(agent: AgentRecord, link: AgentLink): void {
+    if (agent.link !== link) return;
+    agent.link = undefined;
+    agent.session.detach();
     this.world.wake();
   }
 
-  joined(peer: Peer, membership: string): void {
-    peer.membership = membership;
-    this.announce(peer, 'joined');
+  joined(agent: AgentRecord, membership: string): void {
+    agent.membership = membership;
+    this.announce(agent, 'joined');
   }
 
-  update(peer: Peer, { slot, generation, state, pid, reason, payload }: Omit<WorkerUpdate, 'type'>): void {
-    const before = peer.workers[slot];
+  update(
+    agent: AgentRecord,
+    { slot, generation, state, pid, reason, payload }: Omit<WorkerUpdate, 'type'>,
+  ): void {
+    const before = agent.workers[slot];
     // After a Retire, the agent may still have been speaking of the old generation.
     if (before && generation < before.generation) return;
     const worker =
-      before?.generation === generation ? before : new WorkerRecord(peer, slot, generation, state, pid);
+      before?.generation === generation ? before : new WorkerRecord(agent, slot, generation, state, pid);
     const changed = worker !== before || worker.state !== state;
     if (worker === before) this.census[before.state]--;
-    if (worker.info.pid !== pid) worker.info = peer.workerInfo(slot, generation, pid);
+    if (worker.info.pid !== pid) worker.info = agent.workerInfo(slot, generation, pid);
     worker.state = state;
     worker.failure = state === 'failed' ? { reason, cause: payload } : undefined;
     this.census[state]++;
-    peer.workers[slot] = worker;
+    agent.workers[slot] = worker;
     this.workers.set(worker.info.id, worker);
-    if (before && before !== worker) this.bury(before, worker, reason || undefined);
+    if (before && before !== worker) this.forgetWorker(before, worker, reason || undefined);
     if (!changed) return;
     this.world.emit({
       type: 'worker',
@@ -126,26 +129,26 @@ export class Fleet {
   }
 
   /** Lets a retiring worker go. */
-  retire({ peer, info: { slot }, generation }: WorkerRecord): void {
-    peer.send({ type: 'retire', slot, generation });
+  retire({ agent, info: { slot }, generation }: WorkerRecord): void {
+    agent.send({ type: 'retire', slot, generation });
     const state = this.run.start.lazy ? 'lazy' : 'starting';
-    this.update(peer, { slot, generation: generation + 1, state, pid: 0, reason: '', payload: '' });
+    this.update(agent, { slot, generation: generation + 1, state, pid: 0, reason: '', payload: '' });
   }
 
-  remove(peer: Peer, how: 'left' | 'lost'): void {
-    const { link } = peer;
-    peer.state = 'gone';
-    this.peers.delete(peer.hello.agentId);
-    if (link) this.cut(peer, link);
-    if (!peer.local) this.world.journal?.dismiss(peer.hello.agentId);
+  remove(agent: AgentRecord, how: 'left' | 'lost'): void {
+    const { link } = agent;
+    agent.state = 'gone';
+    this.agents.delete(agent.hello.agentId);
+    if (link) this.cut(agent, link);
+    if (!agent.local) this.world.journal?.dismiss(agent.hello.agentId);
     // The agent forgets its results on a goodbye, so they have to be on disk first.
     if (how === 'left' && this.world.journal && !this.closed)
       this.world.journal.afterSync(() => link?.close(FINISHED));
     else link?.close(how === 'left' ? FINISHED : undefined);
-    for (const worker of peer.workers)
-      this.bury(worker, undefined, how === 'lost' ? 'its agent was lost' : undefined);
-    this.listener.agentGone(peer, how);
-    if (peer.membership) this.announce(peer, how);
+    for (const worker of agent.workers)
+      this.forgetWorker(worker, undefined, how === 'lost' ? 'its agent was lost' : undefined);
+    this.listener.agentGone(agent, how);
+    if (agent.membership) this.announce(agent, how);
   }
 
   /** Moves the clock, drops the silent, and returns when to come back. */
@@ -154,27 +157,28 @@ export class Fleet {
     const { agentTimeoutMs } = this.run;
     const intervalMs = heartbeatMs(agentTimeoutMs);
     // After a long block agents hang up, and dialling again takes several turns, which may all be blocked too.
-    if (now - this.beatAt > agentTimeoutMs * 0.3) for (const peer of this.peers.values()) this.heard(peer);
+    if (now - this.beatAt > agentTimeoutMs * 0.3) for (const agent of this.agents.values()) this.heard(agent);
     this.clock = this.clockAt(now);
     this.beatAt = now + intervalMs;
-    for (const peer of this.peers.values()) {
-      if (!peer.local && this.clock - peer.heardAt >= agentTimeoutMs - intervalMs) this.remove(peer, 'lost');
-      else peer.flush(true);
+    for (const agent of this.agents.values()) {
+      if (!agent.local && this.clock - agent.heardAt >= agentTimeoutMs - intervalMs)
+        this.remove(agent, 'lost');
+      else agent.flush(true);
     }
     return this.beatAt;
   }
 
-  /** Sends what the peers have gathered. */
+  /** Sends what the agents have gathered. */
   flush(): void {
-    for (let peer = this.dirty.pop(); peer; peer = this.dirty.pop()) {
-      peer.flush(false);
-      peer.dirty = false;
+    for (let agent = this.dirty.pop(); agent; agent = this.dirty.pop()) {
+      agent.flush(false);
+      agent.dirty = false;
     }
   }
 
-  readonly touch = (peer: Peer): void => {
-    if (!peer.dirty) this.dirty.push(peer);
-    peer.dirty = true;
+  readonly touch = (agent: AgentRecord): void => {
+    if (!agent.dirty) this.dirty.push(agent);
+    agent.dirty = true;
     this.world.wake();
   };
 
@@ -184,22 +188,32 @@ export class Fleet {
     return this.clock + intervalMs + Math.min(now - this.beatAt, intervalMs);
   }
 
-  private admit(hello: Hello, local: boolean): Peer {
+  private admit(hello: Hello, local: boolean): AgentRecord {
     const { journal } = this.world;
     const labelled = { ...hello, labels: Object.freeze({ ...hello.labels }) };
-    const peer = new Peer(labelled, `${this.run.incarnation}.${++this.sessions}`, local, journal, this.touch);
-    this.peers.set(hello.agentId, peer);
+    const agent = new AgentRecord(
+      labelled,
+      `${this.run.incarnation}.${++this.sessions}`,
+      local,
+      journal,
+      this.touch,
+    );
+    this.agents.set(hello.agentId, agent);
     if (journal && !local) {
       // A restarted coordinator must know of every agent that may hold a task.
       journal.enrol(hello.agentId);
-      peer.awaitJournal();
+      agent.awaitJournal();
     }
-    this.listener.greeted(peer);
-    peer.send(this.run.start);
-    return peer;
+    this.listener.greeted(agent);
+    agent.send(this.run.start);
+    return agent;
   }
 
-  private bury(worker: WorkerRecord, successor: WorkerRecord | undefined, reason: string | undefined): void {
+  private forgetWorker(
+    worker: WorkerRecord,
+    successor: WorkerRecord | undefined,
+    reason: string | undefined,
+  ): void {
     this.census[worker.state]--;
     worker.state = 'stopped';
     this.workers.delete(worker.info.id);
@@ -207,9 +221,9 @@ export class Fleet {
     this.listener.workerGone(worker, successor);
   }
 
-  private announce(peer: Peer, state: AgentEvent['state']): void {
-    const { name, host, labels } = peer.hello;
-    this.world.emit({ type: 'agent', peer, event: { name, host, labels, state } });
+  private announce(agent: AgentRecord, state: AgentEvent['state']): void {
+    const { name, host, labels } = agent.hello;
+    this.world.emit({ type: 'agent', agent, event: { name, host, labels, state } });
   }
 
   private mismatch({ name, protocol }: Hello): Bye {

@@ -1,32 +1,32 @@
 import type { Labels } from '../../shared/identity.js';
 import type { PriorityQueue } from '../../shared/priority-queue.js';
+import type { AffinityGroup, WorkerRecord } from './agent-record.js';
 import type { Fault } from './effects.js';
 import type { Fleet } from './fleet.js';
-import { enqueue, type Job, jobQueue, satisfies } from './job.js';
-import type { Following, WorkerRecord } from './peer.js';
+import { enqueue, satisfies, type TaskRecord, taskQueue } from './task-record.js';
 
 /** Affinity keys are hashed into this many buckets, so that any number of keys takes bounded memory. */
 const AFFINITY_BUCKETS = 65_536;
 
-/** The waiting jobs that require the same labels. */
-export interface Line {
+/** The waiting tasks that require the same labels. */
+export interface Backlog {
   readonly key: string;
   readonly requires: Labels | undefined;
   /** Any worker may run these. */
-  readonly open: PriorityQueue<Job>;
+  readonly open: PriorityQueue<TaskRecord>;
   /** These have an affinity, and no worker to bind it to yet. */
-  readonly unbound: PriorityQueue<Job>;
+  readonly unbound: PriorityQueue<TaskRecord>;
   /** These need an agent to themselves. */
-  readonly isolated: PriorityQueue<Job>;
+  readonly isolated: PriorityQueue<TaskRecord>;
   /** Since when the first of those has waited for an agent to empty. */
   clearingSince?: number | undefined;
 }
 
-function queuesOf({ open, unbound, isolated }: Line): PriorityQueue<Job>[] {
+function queuesOf({ open, unbound, isolated }: Backlog): PriorityQueue<TaskRecord>[] {
   return [open, unbound, isolated];
 }
 
-export function sizeOf({ open, unbound, isolated }: Line): number {
+export function sizeOf({ open, unbound, isolated }: Backlog): number {
   return open.size + unbound.size + isolated.size;
 }
 
@@ -41,124 +41,124 @@ function bucketOf(affinity: string): number {
   return (hash ^ (hash >>> 16)) & (AFFINITY_BUCKETS - 1);
 }
 
-/** Where each waiting job waits: with one worker, or in the line for its labels. */
+/** Where each waiting task waits: with one worker, or in the backlog for its labels. */
 export class Placement {
-  readonly lines = new Map<string, Line>();
-  /** The workers that have jobs waiting, or are retiring. */
-  readonly attended = new Set<WorkerRecord>();
+  readonly backlogs = new Map<string, Backlog>();
+  /** The workers that have tasks waiting, or are retiring. */
+  readonly toFeed = new Set<WorkerRecord>();
   private readonly fleet: Fleet;
-  private readonly fail: (job: Job, fault: Fault) => void;
-  private readonly bindings = new Map<string, Following>();
+  private readonly fail: (task: TaskRecord, fault: Fault) => void;
+  private readonly bindings = new Map<string, AffinityGroup>();
 
-  constructor(fleet: Fleet, fail: (job: Job, fault: Fault) => void) {
+  constructor(fleet: Fleet, fail: (task: TaskRecord, fault: Fault) => void) {
     this.fleet = fleet;
     this.fail = fail;
   }
 
-  place(job: Job): void {
-    const { worker: id, affinity, requires } = job.policy;
-    if (id !== undefined) return this.pin(job, id);
-    const line = this.lineFor(requires);
-    if (job.setbacks?.isolation === 'agent') return enqueue(line.isolated, job);
-    if (affinity === undefined) return enqueue(line.open, job);
-    const worker = this.bind(affinity, line);
-    if (worker) this.give(worker, job);
-    else enqueue(line.unbound, job);
+  place(task: TaskRecord): void {
+    const { worker: id, affinity, requires } = task.policy;
+    if (id !== undefined) return this.pin(task, id);
+    const backlog = this.backlogFor(requires);
+    if (task.setbacks?.isolation === 'agent') return enqueue(backlog.isolated, task);
+    if (affinity === undefined) return enqueue(backlog.open, task);
+    const worker = this.bind(affinity, backlog);
+    if (worker) this.give(worker, task);
+    else enqueue(backlog.unbound, task);
   }
 
   /** The worker for an affinity key: the same while it lives, and at first the one with the fewest keys. */
-  bind(affinity: string, line: Line): WorkerRecord | undefined {
-    const bucket = `${bucketOf(affinity)}${line.key}`;
+  bind(affinity: string, backlog: Backlog): WorkerRecord | undefined {
+    const bucket = `${bucketOf(affinity)}${backlog.key}`;
     let chosen = this.bindings.get(bucket);
     if (chosen) return chosen.worker;
-    for (const { state, peer, following } of this.fleet.workers.values()) {
-      if (state === 'failed' || peer.state !== 'serving' || !peer.link) continue;
-      if (!satisfies(peer.hello.labels, line.requires)) continue;
-      if (!chosen || following.buckets.length < chosen.buckets.length) chosen = following;
+    for (const { state, agent, affinityGroup } of this.fleet.workers.values()) {
+      if (state === 'failed' || agent.state !== 'serving' || !agent.link) continue;
+      if (!satisfies(agent.hello.labels, backlog.requires)) continue;
+      if (!chosen || affinityGroup.buckets.length < chosen.buckets.length) chosen = affinityGroup;
     }
     if (chosen) this.bindings.set(bucket, chosen);
     chosen?.buckets.push(bucket);
     return chosen?.worker;
   }
 
-  /** Its pinned jobs fail. Its affinity keys go to its successor, or else to other workers. */
-  bury(worker: WorkerRecord, successor: WorkerRecord | undefined): void {
-    const { following, pinned } = worker;
-    this.attended.delete(worker);
+  /** Its pinned tasks fail. Its affinity keys go to its successor, or else to other workers. */
+  workerGone(worker: WorkerRecord, successor: WorkerRecord | undefined): void {
+    const { affinityGroup, pinned } = worker;
+    this.toFeed.delete(worker);
     if (successor && successor.state !== 'failed') {
-      following.worker = successor;
-      successor.following = following;
-      this.attended.add(successor);
+      affinityGroup.worker = successor;
+      successor.affinityGroup = affinityGroup;
+      this.toFeed.add(successor);
     } else {
-      for (const bucket of following.buckets.splice(0)) this.bindings.delete(bucket);
-      for (const job of following.queue.extract()) this.place(job);
+      for (const bucket of affinityGroup.buckets.splice(0)) this.bindings.delete(bucket);
+      for (const task of affinityGroup.queue.extract()) this.place(task);
     }
-    for (const job of pinned.extract()) {
-      if (successor?.state === 'failed') this.fail(job, setupFault(successor));
-      else this.place(job);
+    for (const task of pinned.extract()) {
+      if (successor?.state === 'failed') this.fail(task, setupFault(successor));
+      else this.place(task);
     }
   }
 
   /** Only once all the workers that an agent announces together are known, or the first would get every key. */
   bindWaiting(): void {
-    for (const line of this.lines.values()) {
-      for (let job = line.unbound.peek(); job; job = line.unbound.peek()) {
-        const worker = this.bind(job.policy.affinity as string, line);
+    for (const backlog of this.backlogs.values()) {
+      for (let task = backlog.unbound.peek(); task; task = backlog.unbound.peek()) {
+        const worker = this.bind(task.policy.affinity as string, backlog);
         if (!worker) break;
-        line.unbound.pop();
-        this.give(worker, job);
+        backlog.unbound.pop();
+        this.give(worker, task);
       }
     }
   }
 
-  workersFor({ requires }: Line): WorkerRecord[] {
-    return [...this.fleet.workers.values()].filter(({ peer }) => satisfies(peer.hello.labels, requires));
+  workersFor({ requires }: Backlog): WorkerRecord[] {
+    return [...this.fleet.workers.values()].filter(({ agent }) => satisfies(agent.hello.labels, requires));
   }
 
-  /** Fails the jobs whose every possible worker has failed its set-up. */
+  /** Fails the tasks whose every possible worker has failed its set-up. */
   failHopeless(): void {
-    for (const line of this.lines.values()) {
-      if (sizeOf(line) === 0) continue;
-      const workers = this.workersFor(line);
+    for (const backlog of this.backlogs.values()) {
+      if (sizeOf(backlog) === 0) continue;
+      const workers = this.workersFor(backlog);
       if (!workers[0] || workers.some(({ state }) => state !== 'failed')) continue;
       const fault = setupFault(workers[0]);
-      for (const queue of queuesOf(line)) for (const job of queue.extract()) this.fail(job, fault);
+      for (const queue of queuesOf(backlog)) for (const task of queue.extract()) this.fail(task, fault);
     }
   }
 
-  /** Takes every waiting job out. */
-  clear(): Job[] {
-    const queues = [...this.lines.values()]
+  /** Takes every waiting task out. */
+  clear(): TaskRecord[] {
+    const queues = [...this.backlogs.values()]
       .flatMap(queuesOf)
-      .concat([...this.attended].flatMap(({ pinned, following }) => [pinned, following.queue]));
+      .concat([...this.toFeed].flatMap(({ pinned, affinityGroup }) => [pinned, affinityGroup.queue]));
     return queues.flatMap((queue) => queue.extract());
   }
 
-  private pin(job: Job, id: string): void {
+  private pin(task: TaskRecord, id: string): void {
     const worker = this.fleet.workers.get(id);
-    if (worker?.state === 'failed') this.fail(job, setupFault(worker));
-    else if (worker?.peer.state !== 'serving') {
-      this.fail(job, { kind: 'lost', reason: `is pinned to worker ${id}, which is gone` });
-    } else if (!satisfies(worker.info.labels, job.policy.requires)) {
-      this.fail(job, {
+    if (worker?.state === 'failed') this.fail(task, setupFault(worker));
+    else if (worker?.agent.state !== 'serving') {
+      this.fail(task, { kind: 'lost', reason: `is pinned to worker ${id}, which is gone` });
+    } else if (!satisfies(worker.info.labels, task.policy.requires)) {
+      this.fail(task, {
         kind: 'lost',
         reason: `is pinned to worker ${id}, which lacks the labels that it requires`,
       });
-    } else this.give(worker, job);
+    } else this.give(worker, task);
   }
 
-  private give(worker: WorkerRecord, job: Job): void {
-    enqueue(job.spec.pinned ? worker.pinned : worker.following.queue, job);
-    this.attended.add(worker);
+  private give(worker: WorkerRecord, task: TaskRecord): void {
+    enqueue(task.spec.pinned ? worker.pinned : worker.affinityGroup.queue, task);
+    this.toFeed.add(worker);
   }
 
-  private lineFor(requires: Labels | undefined): Line {
+  private backlogFor(requires: Labels | undefined): Backlog {
     const key = requires ? JSON.stringify(requires) : '';
-    let line = this.lines.get(key);
-    if (!line) {
-      line = { key, requires, open: jobQueue(), unbound: jobQueue(), isolated: jobQueue() };
-      this.lines.set(key, line);
+    let backlog = this.backlogs.get(key);
+    if (!backlog) {
+      backlog = { key, requires, open: taskQueue(), unbound: taskQueue(), isolated: taskQueue() };
+      this.backlogs.set(key, backlog);
     }
-    return line;
+    return backlog;
   }
 }

@@ -1,14 +1,15 @@
 import type { WorkerInfo } from '../../shared/identity.js';
 import type { Joined } from '../../shared/protocol/messages.js';
-import type { Fault, Ledger, Succeeded } from './effects.js';
-import { Job } from './job.js';
-import type { Peer } from './peer.js';
+import type { AgentRecord } from './agent-record.js';
+import type { Fault, Succeeded } from './effects.js';
+import type { SchedulerJournal } from './scheduler-journal.js';
+import { TaskRecord } from './task-record.js';
 
 export interface RecoveryListener {
-  place(job: Job): void;
+  place(task: TaskRecord): void;
   /** With a result that the journal has been given already. */
   resolve(result: Succeeded): void;
-  fail(job: Job, fault: Fault): void;
+  fail(task: TaskRecord, fault: Fault): void;
 }
 
 const MAY_HAVE_RUN: Fault = {
@@ -20,7 +21,7 @@ const MAY_HAVE_RUN: Fault = {
 const UNKNOWN_WORKER: WorkerInfo = { id: '', agent: '', host: '', pid: 0, slot: 0, labels: {} };
 
 /** Stands for a task that an agent holds and that the program has not submitted again yet. */
-function standIn(key: string): Job {
+function standIn(key: string): TaskRecord {
   const spec = {
     name: '',
     mode: 'call',
@@ -38,33 +39,33 @@ function standIn(key: string): Job {
     affinity: undefined,
     requires: undefined,
   };
-  return new Job(0, spec, policy, '', key, undefined, 0);
+  return new TaskRecord(0, spec, policy, '', key, undefined, 0);
 }
 
 /** The attempt still takes up a lane until it is reported, so it counts as a cancelled one does. */
-function decline(peer: Peer, ticket: number): void {
-  const job = standIn('');
-  peer.hold(ticket, job, undefined);
-  job.state = 'done';
-  peer.cancel(ticket);
+function decline(agent: AgentRecord, ticket: number): void {
+  const task = standIn('');
+  agent.hold(ticket, task, undefined);
+  task.state = 'done';
+  agent.cancel(ticket);
 }
 
 /**
- * Continues a run from its journal. A job that is submitted again takes its stored result, or the attempt that
+ * Continues a run from its journal. A task that is submitted again takes its stored result, or the attempt that
  * an agent still holds. None starts until the agents of the last incarnation have returned or timed out.
  */
 export class Recovery {
-  private readonly journal: Ledger;
+  private readonly journal: SchedulerJournal;
   private readonly listener: RecoveryListener;
   private readonly awaited: Set<string>;
-  private readonly parked = new Map<string, Job>();
-  private readonly standIns = new Map<string, Job>();
+  private readonly parked = new Map<string, TaskRecord>();
+  private readonly standIns = new Map<string, TaskRecord>();
   /** Results of stand-ins. They are in the journal too, but maybe not yet on disk. */
   private readonly found = new Map<string, Succeeded>();
   /** Keys that an agent has offered, so that a second offer of one is declined. */
   private readonly offered = new Set<string>();
 
-  constructor(journal: Ledger, listener: RecoveryListener) {
+  constructor(journal: SchedulerJournal, listener: RecoveryListener) {
     this.journal = journal;
     this.listener = listener;
     this.awaited = new Set(journal.roster);
@@ -74,38 +75,38 @@ export class Recovery {
     return this.awaited.size > 0;
   }
 
-  submit(job: Job): void {
-    const { key } = job;
+  submit(task: TaskRecord): void {
+    const { key } = task;
     const holder = this.standIns.get(key);
     const found = this.found.get(key);
-    if (holder?.peer) {
-      const { peer, ticket } = holder;
+    if (holder?.agent) {
+      const { agent, ticket } = holder;
       this.standIns.delete(key);
-      peer.release(ticket);
-      return peer.hold(ticket, job, undefined);
+      agent.release(ticket);
+      return agent.hold(ticket, task, undefined);
     }
     if (found) {
       this.found.delete(key);
-      return this.listener.resolve({ ...found, job });
+      return this.listener.resolve({ ...found, task });
     }
     const stored = this.journal.find(key);
     if (typeof stored === 'object') {
       const worker = this.journal.worker(stored.workerId) ?? UNKNOWN_WORKER;
       this.listener.resolve({
         type: 'succeeded',
-        job,
+        task,
         payload: stored.payload,
         worker,
         durationMs: stored.durationMs,
       });
-    } else if (this.waiting) this.parked.set(key, job);
-    else this.start(job, stored === 'started');
+    } else if (this.waiting) this.parked.set(key, task);
+    else this.start(task, stored === 'started');
   }
 
   /** Takes over the attempts that a returning agent holds, and cancels those that are not needed. */
-  adopt(peer: Peer, { heldTickets, heldKeys }: Joined): void {
+  adopt(agent: AgentRecord, { heldTickets, heldKeys }: Joined): void {
     // What an agent held when it was declared lost may have moved on since.
-    const awaited = this.awaited.has(peer.hello.agentId);
+    const awaited = this.awaited.has(agent.hello.agentId);
     for (const [index, ticket] of heldTickets.entries()) {
       const key = heldKeys[index] as string;
       const parked = this.parked.get(key);
@@ -115,22 +116,22 @@ export class Recovery {
         parked?.state === 'done' ||
         typeof this.journal.find(key) === 'object'
       ) {
-        decline(peer, ticket);
+        decline(agent, ticket);
         continue;
       }
-      const job = parked ?? standIn(key);
+      const task = parked ?? standIn(key);
       this.offered.add(key);
       if (parked) this.parked.delete(key);
-      else this.standIns.set(key, job);
-      peer.hold(ticket, job, undefined);
+      else this.standIns.set(key, task);
+      agent.hold(ticket, task, undefined);
     }
   }
 
-  /** Returns false for a job of the program's. For a stand-in, keeps its result, if it has one. */
-  absorb(job: Job, result: Succeeded | undefined): boolean {
-    if (job.id !== 0) return false;
-    this.standIns.delete(job.key);
-    if (result) this.found.set(job.key, result);
+  /** Returns false for a task of the program's. For a stand-in, keeps its result, if it has one. */
+  absorb(task: TaskRecord, result: Succeeded | undefined): boolean {
+    if (task.id !== 0) return false;
+    this.standIns.delete(task.key);
+    if (result) this.found.set(task.key, result);
     return true;
   }
 
@@ -145,20 +146,20 @@ export class Recovery {
     this.finish();
   }
 
-  /** Takes out every job that still waits. */
-  clear(): Job[] {
-    const jobs = [...this.parked.values()].filter((job) => job.state === 'parked');
+  /** Takes out every task that still waits. */
+  clear(): TaskRecord[] {
+    const tasks = [...this.parked.values()].filter((task) => task.state === 'parked');
     this.parked.clear();
-    return jobs;
+    return tasks;
   }
 
   private finish(): void {
     this.offered.clear();
-    for (const job of this.clear()) this.start(job, this.journal.find(job.key) === 'started');
+    for (const task of this.clear()) this.start(task, this.journal.find(task.key) === 'started');
   }
 
-  private start(job: Job, hadStarted: boolean): void {
-    if (hadStarted && job.spec.atMostOnce) this.listener.fail(job, MAY_HAVE_RUN);
-    else this.listener.place(job);
+  private start(task: TaskRecord, hadStarted: boolean): void {
+    if (hadStarted && task.spec.atMostOnce) this.listener.fail(task, MAY_HAVE_RUN);
+    else this.listener.place(task);
   }
 }

@@ -1,8 +1,8 @@
 import type { Labels } from '../../shared/identity.js';
 import type { Replay } from '../../shared/protocol/messages.js';
+import type { AgentRecord, WorkerRecord } from './agent-record.js';
 import type { Fleet } from './fleet.js';
-import { satisfies } from './job.js';
-import type { Peer, WorkerRecord } from './peer.js';
+import { satisfies } from './task-record.js';
 
 type Standing = Omit<Replay, 'type' | 'covered'> & { readonly requires: Labels | undefined };
 
@@ -17,9 +17,9 @@ export class Replays {
 
   /** Failed workers are left out, unless there are no others: then the broadcast is to fail for their reason. */
   audience(requires: Labels | undefined): WorkerRecord[] {
-    const peers = [...this.fleet.peers.values()];
-    const all = peers.flatMap((peer) =>
-      peer.state === 'serving' && satisfies(peer.hello.labels, requires) ? peer.workers : [],
+    const agents = [...this.fleet.agents.values()];
+    const all = agents.flatMap((agent) =>
+      agent.state === 'serving' && satisfies(agent.hello.labels, requires) ? agent.workers : [],
     );
     const usable = all.filter(({ state }) => state !== 'failed');
     return usable.length > 0 ? usable : all;
@@ -28,23 +28,23 @@ export class Replays {
   /** For every worker but the present audience. */
   add(replay: Standing): void {
     this.standing.set(replay.id, replay);
-    for (const peer of this.fleet.peers.values()) this.tell(peer, replay);
+    for (const agent of this.fleet.agents.values()) this.tell(agent, replay);
   }
 
   forget(id: number): void {
     if (!this.standing.delete(id)) return;
-    for (const peer of this.fleet.peers.values()) peer.send({ type: 'forget', id });
+    for (const agent of this.fleet.agents.values()) agent.send({ type: 'forget', id });
   }
 
-  catchUp(peer: Peer): void {
-    for (const replay of this.standing.values()) this.tell(peer, replay);
+  catchUp(agent: AgentRecord): void {
+    for (const replay of this.standing.values()) this.tell(agent, replay);
   }
 
-  private tell(peer: Peer, { requires, ...replay }: Standing): void {
-    if (!satisfies(peer.hello.labels, requires)) return;
-    const covered = peer.workers.map(({ generation, state }) =>
+  private tell(agent: AgentRecord, { requires, ...replay }: Standing): void {
+    if (!satisfies(agent.hello.labels, requires)) return;
+    const covered = agent.workers.map(({ generation, state }) =>
       state === 'failed' ? generation - 1 : generation,
     );
-    peer.send({ type: 'replay', ...replay, covered });
+    agent.send({ type: 'replay', ...replay, covered });
   }
 }

@@ -1,35 +1,35 @@
-import { type Line, type Placement, sizeOf } from './placement.js';
+import { type Backlog, type Placement, sizeOf } from './placement.js';
 
 const PATIENCE_MS = 10_000;
 /** Each set of labels is warned of once, up to this many. */
 const MAX_WARNINGS = 100;
 
-/** Notices jobs that no worker can run. */
+/** Notices tasks that no worker can run. */
 export class Starvation {
-  private readonly since = new WeakMap<Line, number>();
+  private readonly since = new WeakMap<Backlog, number>();
   private readonly warned = new Set<string>();
 
-  /** Call about once a second. Also forgets the lines that have emptied. */
+  /** Call about once a second. Also forgets the backlogs that have emptied. */
   check(placement: Placement, now: number, warn: (text: string) => void): void {
-    for (const line of placement.lines.values()) {
-      if (sizeOf(line) === 0) {
-        placement.lines.delete(line.key);
+    for (const backlog of placement.backlogs.values()) {
+      if (sizeOf(backlog) === 0) {
+        placement.backlogs.delete(backlog.key);
         continue;
       }
-      const states = placement.workersFor(line).map(({ state }) => state);
+      const states = placement.workersFor(backlog).map(({ state }) => state);
       const served = states.some((state) => state !== 'starting' && state !== 'failed');
-      if (served || !this.since.has(line)) this.since.set(line, now);
-      if (now - (this.since.get(line) ?? now) < PATIENCE_MS) continue;
-      if (this.warned.has(line.key) || this.warned.size >= MAX_WARNINGS) continue;
-      this.warned.add(line.key);
-      warn(describe(line, states.includes('starting')));
+      if (served || !this.since.has(backlog)) this.since.set(backlog, now);
+      if (now - (this.since.get(backlog) ?? now) < PATIENCE_MS) continue;
+      if (this.warned.has(backlog.key) || this.warned.size >= MAX_WARNINGS) continue;
+      this.warned.add(backlog.key);
+      warn(describe(backlog, states.includes('starting')));
     }
   }
 }
 
-function describe(line: Line, starting: boolean): string {
-  const labels = Object.entries(line.requires ?? {}).map(([name, value]) => `${name}=${value}`);
-  const size = sizeOf(line);
+function describe(backlog: Backlog, starting: boolean): string {
+  const labels = Object.entries(backlog.requires ?? {}).map(([name, value]) => `${name}=${value}`);
+  const size = sizeOf(backlog);
   const tasks = `${size === 1 ? '1 task' : `${size} tasks`}${labels.length > 0 ? ` requiring ${labels.join(', ')}` : ''}`;
   const flags = labels.map((label) => ` --label ${label}`).join('');
   const advice = starting ? 'Workers are still in setup.' : `Start an agent: warmpool agent ADDRESS${flags}`;

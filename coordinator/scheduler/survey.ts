@@ -5,8 +5,8 @@ import type { Activity } from '../monitor/observer.js';
 import type { Fleet } from './fleet.js';
 
 export function agentsOf(fleet: Fleet): AgentStatus[] {
-  return [...fleet.peers.values()]
-    .filter((peer) => peer.workers.length > 0)
+  return [...fleet.agents.values()]
+    .filter((agent) => agent.workers.length > 0)
     .map(({ hello: { name, host, labels }, workers }) => ({
       name,
       host,
@@ -18,25 +18,26 @@ export function agentsOf(fleet: Fleet): AgentStatus[] {
 /** Agents do not report each start, so this counts the tasks that they hold and have a ready lane for. */
 export function countRunning(fleet: Fleet, concurrency: number): number {
   let running = 0;
-  for (const { workers, tickets } of fleet.peers.values()) {
+  for (const { workers, tickets } of fleet.agents.values()) {
     const lanes =
       workers.filter(({ state }) => state === 'ready' || state === 'retiring').length * concurrency;
     const placed = workers.reduce((excess, { assigned }) => excess + Math.max(0, assigned - concurrency), 0);
     let wanted = -placed;
-    for (const job of tickets.values()) if (job.state !== 'done' && job.id !== 0 && ++wanted >= lanes) break;
+    for (const task of tickets.values())
+      if (task.state !== 'done' && task.id !== 0 && ++wanted >= lanes) break;
     running += Math.max(0, Math.min(lanes, wanted));
   }
   return running;
 }
 
 export function activityOf(fleet: Fleet, now: number): Activity[] {
-  return [...fleet.peers.values()].flatMap(({ activity, workers, tickets }) => {
+  return [...fleet.agents.values()].flatMap(({ activity, workers, tickets }) => {
     if (!activity) return [];
     const { report, at } = activity;
     return report.slots.flatMap((slot, index) => {
-      const job = tickets.get(report.tickets[index] ?? 0);
+      const task = tickets.get(report.tickets[index] ?? 0);
       const runningMs = (report.runningMs[index] ?? 0) + now - at;
-      return job ? [{ workerId: workers[slot]?.info.id ?? '', taskName: job.spec.name, runningMs }] : [];
+      return task ? [{ workerId: workers[slot]?.info.id ?? '', taskName: task.spec.name, runningMs }] : [];
     });
   });
 }

@@ -1,39 +1,39 @@
-// Who is charged for what, and whether a job gets another attempt.
+// Who is charged for what, and whether a task gets another attempt.
 import type { WorkerInfo } from '../../shared/identity.js';
 import { Outcome, type Report } from '../../shared/protocol/tasks.js';
 import type { Fault } from './effects.js';
-import type { Job } from './job.js';
+import type { TaskRecord } from './task-record.js';
 
 const MAX_BACKOFF_MS = 60_000;
 
 /** Another attempt after this many milliseconds, or the end. */
 export type Verdict = number | Fault;
 
-function setbacksOf(job: Job): NonNullable<Job['setbacks']> {
-  job.setbacks ??= { failures: 0, crashes: 0, isolation: 'none', retryAt: 0 };
-  return job.setbacks;
+function setbacksOf(task: TaskRecord): NonNullable<TaskRecord['setbacks']> {
+  task.setbacks ??= { failures: 0, crashes: 0, isolation: 'none', retryAt: 0 };
+  return task.setbacks;
 }
 
-function afterFailure(job: Job, fault: Fault): Verdict {
-  const { retries, retryDelayMs } = job.policy;
+function afterFailure(task: TaskRecord, fault: Fault): Verdict {
+  const { retries, retryDelayMs } = task.policy;
   if (retries === 0) return fault;
-  const failures = ++setbacksOf(job).failures;
+  const failures = ++setbacksOf(task).failures;
   if (failures > retries) return fault;
   return Math.min(retryDelayMs * 2 ** Math.min(failures - 1, 30), Math.max(retryDelayMs, MAX_BACKOFF_MS));
 }
 
 /**
- * Every death counts against each job that may have been running, but a job fails only for one that was
+ * Every death counts against each task that may have been running, but a task fails only for one that was
  * certainly its own. So a killer gets no more than its `crashRetries`, and its neighbours come to no harm.
  */
-function afterDeath(job: Job, fault: Fault, certain: boolean): Verdict {
-  const setbacks = setbacksOf(job);
-  const { crashRetries } = job.policy;
+function afterDeath(task: TaskRecord, fault: Fault, certain: boolean): Verdict {
+  const setbacks = setbacksOf(task);
+  const { crashRetries } = task.policy;
   setbacks.crashes++;
   // One that was meant to run alone, and could not, has had the benefit of the doubt.
   const blamed =
     certain || (fault.kind === 'lost' ? setbacks.isolation === 'waived' : setbacks.isolation !== 'none');
-  if (job.spec.atMostOnce || job.spec.pinned || (blamed && setbacks.crashes > crashRetries)) return fault;
+  if (task.spec.atMostOnce || task.spec.pinned || (blamed && setbacks.crashes > crashRetries)) return fault;
   // A whole agent for one task is costly, so only the last attempt gets one.
   if (fault.kind === 'lost' && setbacks.crashes >= crashRetries) setbacks.isolation = 'agent';
   else if (fault.kind === 'crashed' && setbacks.isolation === 'none') setbacks.isolation = 'worker';
@@ -41,13 +41,13 @@ function afterDeath(job: Job, fault: Fault, certain: boolean): Verdict {
 }
 
 /** Lets a suspect share an agent after all. */
-export function waiveIsolation(job: Job): void {
-  setbacksOf(job).isolation = 'waived';
+export function waiveIsolation(task: TaskRecord): void {
+  setbacksOf(task).isolation = 'waived';
 }
 
 /** For an attempt that its agent reports as anything but a success. */
 export function judgeReport(
-  job: Job,
+  task: TaskRecord,
   { outcome, payload, durationMs }: Report,
   worker: WorkerInfo | undefined,
 ): Verdict {
@@ -57,12 +57,12 @@ export function judgeReport(
     case Outcome.Threw:
     case Outcome.ThrewInPart: {
       const inPart = outcome === Outcome.ThrewInPart;
-      return afterFailure(job, { kind: 'thrown', reason: 'threw', cause: payload, inPart, ...where });
+      return afterFailure(task, { kind: 'thrown', reason: 'threw', cause: payload, inPart, ...where });
     }
     case Outcome.TimedOut:
-      return afterFailure(job, {
+      return afterFailure(task, {
         kind: 'timeout',
-        reason: `timed out after ${job.spec.timeoutMs} ms`,
+        reason: `timed out after ${task.spec.timeoutMs} ms`,
         ...where,
       });
     case Outcome.Unsendable:
@@ -71,19 +71,19 @@ export function judgeReport(
       return { kind: 'thrown', reason: payload.toString(), ...where };
     case Outcome.Crashed:
     case Outcome.Suspected:
-      return afterDeath(job, died(), outcome === Outcome.Crashed);
+      return afterDeath(task, died(), outcome === Outcome.Crashed);
     case Outcome.Interrupted:
-      return job.spec.atMostOnce ? died() : 0;
+      return task.spec.atMostOnce ? died() : 0;
     default:
       return 0;
   }
 }
 
 /** For an attempt on an agent that was lost. `alone` is whether the agent held no other. */
-export function judgeLoss(job: Job, agent: string, alone: boolean): Verdict {
+export function judgeLoss(task: TaskRecord, agent: string, alone: boolean): Verdict {
   return afterDeath(
-    job,
-    { kind: 'lost', reason: `was lost with agent ${agent}`, worker: job.placedOn?.info },
+    task,
+    { kind: 'lost', reason: `was lost with agent ${agent}`, worker: task.placedOn?.info },
     alone,
   );
 }

@@ -2,7 +2,7 @@ import type { ServerDuplexStream } from '@grpc/grpc-js';
 import type { Bye, Packet, ToAgent, ToCoordinator, Welcome } from '../../shared/protocol/messages.js';
 import { FrameStream } from '../../shared/wire/frame-stream.js';
 import { type Frame, PacketReader } from '../../shared/wire/frames.js';
-import type { AgentLink, Peer } from '../scheduler/peer.js';
+import type { AgentLink, AgentRecord } from '../scheduler/agent-record.js';
 import type { Scheduler } from '../scheduler/scheduler.js';
 
 /** The coordinator's end of one agent's stream. */
@@ -13,7 +13,7 @@ export class JoinStream implements AgentLink {
   private readonly out: FrameStream<ToAgent>;
   private readonly packets = new PacketReader<ToCoordinator>();
   private readonly onGreeted: () => void;
-  private peer: Peer | undefined;
+  private agent: AgentRecord | undefined;
   private closed = false;
 
   constructor(call: ServerDuplexStream<Frame, Frame>, scheduler: Scheduler, onGreeted: () => void) {
@@ -43,25 +43,25 @@ export class JoinStream implements AgentLink {
     if (bye) this.out.sendNow({ bye });
     this.out.stop();
     this.call.end();
-    if (this.peer) this.scheduler.fleet.cut(this.peer, this);
+    if (this.agent) this.scheduler.fleet.cut(this.agent, this);
   }
 
   private read(frame: Frame): void {
-    const { peer, scheduler } = this;
-    if (this.closed || peer?.state === 'gone') return;
-    if (!peer) {
-      this.peer = frame.hello ? scheduler.greet(frame.hello, this) : undefined;
-      return this.peer ? this.onGreeted() : this.close();
+    const { agent, scheduler } = this;
+    if (this.closed || agent?.state === 'gone') return;
+    if (!agent) {
+      this.agent = frame.hello ? scheduler.greet(frame.hello, this) : undefined;
+      return this.agent ? this.onGreeted() : this.close();
     }
-    scheduler.fleet.heard(peer);
+    scheduler.fleet.heard(agent);
     if (frame.ping) return this.out.sendNow({ pong: frame.ping });
     let packet: Packet<ToCoordinator> | undefined;
     try {
       packet = this.packets.read(frame);
     } catch {
       // It would only send the same again.
-      return scheduler.fleet.remove(peer, 'lost');
+      return scheduler.fleet.remove(agent, 'lost');
     }
-    if (packet) scheduler.receive(peer, packet);
+    if (packet) scheduler.receive(agent, packet);
   }
 }

@@ -1,7 +1,7 @@
 // The messages of proto/warmpool.proto, which says what each means, as both ends hold them in memory.
 import type { Payload, SharedRef } from '../codec/index.js';
 import type { Labels, WorkerState } from '../identity.js';
-import type { Assignment, Report } from './tasks.js';
+import type { Attempt, Report } from './tasks.js';
 
 export const PROTOCOL = 1;
 
@@ -62,7 +62,7 @@ export type ToAgent =
   | Replay
   | Reply
   | Message<'code', { payload: Payload }>
-  | Message<'tasks', { assignments: readonly Assignment[] }>
+  | Message<'tasks', { attempts: readonly Attempt[] }>
   | Message<'cancel', { tickets: number[] }>
   | Message<'forget', { id: number }>
   | Message<'retire', { slot: number; generation: number }>
@@ -122,7 +122,7 @@ export const MESSAGE_BYTES = 1024 * 1024;
 /** About how much memory a message holds. */
 export function weightOf(message: ToAgent | ToCoordinator): number {
   let bytes = 64;
-  if (message.type === 'tasks') for (const each of message.assignments) bytes += 32 + each.args.length;
+  if (message.type === 'tasks') for (const each of message.attempts) bytes += 32 + each.args.length;
   else if (message.type === 'reports') for (const each of message.reports) bytes += 32 + each.payload.length;
   else if ('payload' in message) bytes += message.payload.length;
   return bytes;

@@ -19,10 +19,11 @@ export interface TaskSpec {
 export const ANY_SLOT = -1;
 
 /** One attempt at a task. */
-export interface Assignment {
+export interface Attempt {
   readonly ticket: number;
   readonly id: number;
-  readonly attempt: number;
+  /** Counts from 1. */
+  readonly number: number;
   readonly spec: TaskSpec;
   readonly slot: number;
   readonly generation: number;
@@ -75,7 +76,7 @@ export interface Report {
 }
 
 /** The order in which tasks run: by priority, then as submitted. */
-export function runsBefore(a: Pick<Assignment, 'id' | 'spec'>, b: Pick<Assignment, 'id' | 'spec'>): boolean {
+export function runsBefore(a: Pick<Attempt, 'id' | 'spec'>, b: Pick<Attempt, 'id' | 'spec'>): boolean {
   return a.spec.priority === b.spec.priority ? a.id < b.id : a.spec.priority > b.spec.priority;
 }
 
@@ -99,9 +100,9 @@ function specOf(json: Payload): TaskSpec | undefined {
   return latest.spec;
 }
 
-export function writeAssignments(out: ByteWriter, assignments: readonly Assignment[]): void {
+export function writeAttempts(out: ByteWriter, attempts: readonly Attempt[]): void {
   let spec: TaskSpec | undefined;
-  for (const each of assignments) {
+  for (const each of attempts) {
     const newSpec = each.spec !== spec;
     const placed = each.slot !== ANY_SLOT;
     spec = each.spec;
@@ -110,7 +111,7 @@ export function writeAssignments(out: ByteWriter, assignments: readonly Assignme
     );
     out.f64(each.ticket);
     out.f64(each.id);
-    out.u32(each.attempt);
+    out.u32(each.number);
     if (newSpec) out.sized(jsonOf(spec));
     if (placed) {
       out.u32(each.slot);
@@ -121,23 +122,23 @@ export function writeAssignments(out: ByteWriter, assignments: readonly Assignme
   }
 }
 
-export function readAssignments(input: ByteReader): Assignment[] {
-  const assignments: Assignment[] = [];
+export function readAttempts(input: ByteReader): Attempt[] {
+  const attempts: Attempt[] = [];
   let spec: TaskSpec | undefined;
   while (input.remaining > 0) {
     const flags = input.u8();
     const ticket = input.counter();
     const id = input.counter();
-    const attempt = input.u32();
+    const number = input.u32();
     if (flags & HAS_SPEC) spec = specOf(input.payload());
     if (!spec) throw new Error('A batch of tasks does not begin with a spec');
     const slot = flags & PLACED ? input.u32() : ANY_SLOT;
     const generation = flags & PLACED ? input.u32() : 0;
     const key = flags & HAS_KEY ? input.text() : '';
     const alone = (flags & ALONE) !== 0;
-    assignments.push({ ticket, id, attempt, spec, slot, generation, alone, key, args: input.payload() });
+    attempts.push({ ticket, id, number, spec, slot, generation, alone, key, args: input.payload() });
   }
-  return assignments;
+  return attempts;
 }
 
 export function writeReports(out: ByteWriter, reports: readonly Report[]): void {

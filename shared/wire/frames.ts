@@ -1,6 +1,6 @@
 import { ByteReader, ByteWriter } from '../protocol/bytes.js';
 import type { Bye, Hello, Packet, ToAgent, ToCoordinator, Welcome } from '../protocol/messages.js';
-import { readAssignments, readReports, writeAssignments, writeReports } from '../protocol/tasks.js';
+import { readAttempts, readReports, writeAttempts, writeReports } from '../protocol/tasks.js';
 
 type AnyMessage = ToAgent | ToCoordinator;
 type Header = { payloadBytes: number; type?: string } & Record<string, unknown>;
@@ -24,7 +24,7 @@ const body = new ByteWriter();
 export function framesOf(packet: Packet<AnyMessage>): Frame[] {
   const messages = packet.messages.map((message) => {
     const start = body.length;
-    if (message.type === 'tasks') writeAssignments(body, message.assignments);
+    if (message.type === 'tasks') writeAttempts(body, message.attempts);
     else if (message.type === 'reports') writeReports(body, message.reports);
     else if ('payload' in message) body.raw(message.payload);
     return { payloadBytes: body.length - start, [message.type]: message };
@@ -72,7 +72,7 @@ function unpack<Message extends AnyMessage>(header: Packet<Header>, bytes: Buffe
     const payload = bytes.subarray(at, at + payloadBytes);
     at += payloadBytes;
     if (type === undefined) throw new Error('A packet holds a message of an unknown type');
-    if (type === 'tasks') return { type, assignments: readAssignments(new ByteReader(payload)) };
+    if (type === 'tasks') return { type, attempts: readAttempts(new ByteReader(payload)) };
     if (type === 'reports') return { type, reports: readReports(new ByteReader(payload)) };
     return Object.assign(each[type] as object, { type, payload });
   });

@@ -1,18 +1,18 @@
 // The promises made to users, checked against what really ran where.
 import type { Fault } from '../../coordinator/scheduler/effects.js';
-import { satisfies } from '../../coordinator/scheduler/job.js';
+import { satisfies } from '../../coordinator/scheduler/task-record.js';
 import type { Task } from './scenario.js';
 import type { Simulation } from './simulation.js';
 import { demand } from './violation.js';
 import type { FakeWorker } from './worker.js';
 
-/** More hand-outs of one job than this, with no start between them, are a livelock. */
+/** More hand-outs of one task than this, with no start between them, are a livelock. */
 const MAX_GIVE_BACKS = 40;
 
 /** The agent's grace for an aborted task, and time for the word to travel. */
 const STOP_WITHIN_MS = 1300;
 
-/** One job, in one incarnation of the program. */
+/** One task, in one incarnation of the program. */
 export interface Submission {
   readonly id: number;
   readonly task: Task;

@@ -1,7 +1,7 @@
 // What must add up inside the scheduler and the agent after each of their steps.
 import type { Agent } from '../../agent/core/agent.js';
-import type { Job } from '../../coordinator/scheduler/job.js';
 import type { Scheduler } from '../../coordinator/scheduler/scheduler.js';
+import type { TaskRecord } from '../../coordinator/scheduler/task-record.js';
 import { HEAVY_BYTES, type Scenario } from './scenario.js';
 import { demand } from './violation.js';
 
@@ -16,41 +16,41 @@ function backlogLimit({ heavy, concurrency }: Scenario, workers: number): number
 
 export function checkScheduler(
   { fleet }: Scheduler,
-  open: ReadonlyMap<Job, unknown>,
+  open: ReadonlyMap<TaskRecord, unknown>,
   scenario: Scenario,
 ): void {
-  const waiting = new Map<Job['queue'], number>();
-  for (const job of open.keys()) {
-    const { state, queue, peer, ticket } = job;
-    const what = () => `${job.spec.name} is ${state}, but not where that says`;
+  const waiting = new Map<TaskRecord['queue'], number>();
+  for (const task of open.keys()) {
+    const { state, queue, agent, ticket } = task;
+    const what = () => `${task.spec.name} is ${state}, but not where that says`;
     if (state === 'assigned')
-      demand(peer?.state !== 'gone' && peer?.tickets.get(ticket) === job, 'bookkeeping', what);
+      demand(agent?.state !== 'gone' && agent?.tickets.get(ticket) === task, 'bookkeeping', what);
     demand((state === 'queued' || state === 'backoff') === (queue !== undefined), 'bookkeeping', what);
     if (queue) waiting.set(queue, (waiting.get(queue) ?? 0) + 1);
   }
   for (const [queue, count] of waiting)
-    demand(queue?.size === count, 'bookkeeping', () => `a queue of ${count} jobs has size ${queue?.size}`);
+    demand(queue?.size === count, 'bookkeeping', () => `a queue of ${count} tasks has size ${queue?.size}`);
 
   let workers = 0;
   let ready = 0;
-  for (const peer of fleet.peers.values()) {
-    const what = () => `the sums of ${peer.hello.name}`;
-    let { load, bytes } = peer;
+  for (const agent of fleet.agents.values()) {
+    const what = () => `the sums of ${agent.hello.name}`;
+    let { load, bytes } = agent;
     let placed = 0;
-    for (const job of peer.tickets.values()) {
-      bytes -= job.args.length;
-      if (!job.placedOn) load--;
-      else if (job.placedOn.state !== 'stopped') placed++;
+    for (const task of agent.tickets.values()) {
+      bytes -= task.args.length;
+      if (!task.placedOn) load--;
+      else if (task.placedOn.state !== 'stopped') placed++;
     }
-    for (const worker of peer.workers) {
+    for (const worker of agent.workers) {
       placed -= worker.assigned;
       workers++;
       if (worker.state === 'ready') ready++;
       demand(worker.assigned <= scenario.concurrency + 256, 'bounded queues', what);
     }
     demand(load === 0 && bytes === 0 && placed === 0, 'bookkeeping', what);
-    demand(!peer.exclusive || peer.tickets.size === 1, 'suspects run alone', what);
-    demand(scenario.heavy || peer.session.backlogBytes < backlogLimit(scenario, 0), 'bounded queues', what);
+    demand(!agent.exclusive || agent.tickets.size === 1, 'suspects run alone', what);
+    demand(scenario.heavy || agent.session.backlogBytes < backlogLimit(scenario, 0), 'bounded queues', what);
   }
   const { census } = fleet;
   const counted = census.lazy + census.starting + census.ready + census.retiring + census.failed;
@@ -74,10 +74,6 @@ export function checkAgent({ current }: Agent, scenario: Scenario, now: number):
       hadWaiter.add(worker);
     if (!worker || concurrency === 1 || tasks.length < 2) continue;
     demand(tasks.length <= concurrency, 'bounded queues', what);
-    demand(
-      hadWaiter.has(worker) || !tasks.some(({ assignment }) => assignment.alone),
-      'suspects run alone',
-      what,
-    );
+    demand(hadWaiter.has(worker) || !tasks.some(({ attempt }) => attempt.alone), 'suspects run alone', what);
   }
 }

@@ -1,4 +1,4 @@
-import type { AgentLink, Peer } from '../../coordinator/scheduler/peer.js';
+import type { AgentLink, AgentRecord } from '../../coordinator/scheduler/agent-record.js';
 import {
   type Bye,
   heartbeatMs,
@@ -20,19 +20,19 @@ export class FakeConnection implements AgentLink {
   private readonly sim: Simulation;
   private readonly coordinator: FakeCoordinator;
   private readonly lanes: { up: Lane; down: Lane };
-  private peer: Peer | undefined;
+  private agent: AgentRecord | undefined;
   private agentIsOpen = true;
   private serverIsOpen = true;
   private welcomed = false;
   private silentBeats = 0;
 
   constructor(private readonly machine: FakeMachine) {
-    const { sim, agent, loop } = machine;
+    const { sim, loop } = machine;
     const { coordinator, scenario, random } = sim;
     this.sim = sim;
     this.coordinator = coordinator;
     this.lanes = { up: new Lane(coordinator.loop), down: new Lane(loop) };
-    const hello = agent.hello();
+    const hello = machine.agent.hello();
     const handshakeMs = scenario.agentTimeoutMs / 5;
     loop.after(handshakeMs, () => this.welcomed || this.hangUp('cut'));
     if (coordinator.loop.dead) {
@@ -43,8 +43,8 @@ export class FakeConnection implements AgentLink {
     if (!sim.healed && random.chance(0.05)) this.lanes.up.send(random.next() * 3 * handshakeMs, () => {});
     this.toServer(() => {
       sim.trace?.(machine.name, 'said hello', { attempt: hello.attempt, session: hello.session });
-      this.peer = coordinator.scheduler.greet(hello, this);
-      if (this.peer) coordinator.liveness.heard(this.peer, machine);
+      this.agent = coordinator.scheduler.greet(hello, this);
+      if (this.agent) coordinator.liveness.heard(this.agent, machine);
       else this.close();
     });
   }
@@ -77,7 +77,7 @@ export class FakeConnection implements AgentLink {
     if (!this.serverIsOpen) return;
     this.serverIsOpen = false;
     this.toAgent(() => this.hangUp(bye ?? 'cut'));
-    if (this.peer) this.coordinator.scheduler.fleet.cut(this.peer, this);
+    if (this.agent) this.coordinator.scheduler.fleet.cut(this.agent, this);
   }
 
   /** The agent's end. */
@@ -97,10 +97,10 @@ export class FakeConnection implements AgentLink {
 
   private upload(packet: Packet<ToCoordinator>): void {
     this.toServer(() => {
-      if (!this.peer || this.peer.state === 'gone') return;
-      this.coordinator.scheduler.fleet.heard(this.peer);
-      this.coordinator.liveness.heard(this.peer, this.machine);
-      this.coordinator.upload(this.peer, packet);
+      if (!this.agent || this.agent.state === 'gone') return;
+      this.coordinator.scheduler.fleet.heard(this.agent);
+      this.coordinator.liveness.heard(this.agent, this.machine);
+      this.coordinator.upload(this.agent, packet);
     });
   }
 

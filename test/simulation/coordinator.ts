@@ -1,5 +1,5 @@
+import type { AgentRecord } from '../../coordinator/scheduler/agent-record.js';
 import type { Effect } from '../../coordinator/scheduler/effects.js';
-import type { Peer } from '../../coordinator/scheduler/peer.js';
 import { Scheduler } from '../../coordinator/scheduler/scheduler.js';
 import type { Notice, Packet, ToAgent, ToCoordinator } from '../../shared/protocol/messages.js';
 import { checkScheduler } from './bookkeeping.js';
@@ -40,7 +40,7 @@ export class FakeCoordinator {
     this.journal = durable ? new FakeJournal(sim, this.loop) : undefined;
     this.liveness = new Liveness(sim, this.journal?.roster ?? []);
     const emit = (effect: Effect) => {
-      if (effect.type === 'agent' && effect.event.state === 'lost') this.liveness.declaredLost(effect.peer);
+      if (effect.type === 'agent' && effect.event.state === 'lost') this.liveness.declaredLost(effect.agent);
       this.effects.push(effect);
       this.wake();
     };
@@ -54,19 +54,19 @@ export class FakeCoordinator {
     this.program = new Program(sim, this, this.wake);
   }
 
-  upload(peer: Peer, packet: Packet<ToCoordinator>): void {
+  upload(agent: AgentRecord, packet: Packet<ToCoordinator>): void {
     for (const message of packet.messages) {
-      this.sim.trace?.(peer.hello.name, 'said', message);
-      if (message.type === 'capacity') this.liveness.returned(peer);
+      this.sim.trace?.(agent.hello.name, 'said', message);
+      if (message.type === 'capacity') this.liveness.returned(agent);
     }
-    this.scheduler.receive(peer, packet);
+    this.scheduler.receive(agent, packet);
   }
 
   download(machine: FakeMachine, packet: Packet<ToAgent>): void {
     for (const message of packet.messages) {
       this.sim.trace?.(machine.name, 'was told', message);
       if (message.type === 'tasks')
-        for (const { args } of message.assignments) this.sim.audit.assigned(Number(args));
+        for (const { args } of message.attempts) this.sim.audit.assigned(Number(args));
     }
     machine.agent.receive(packet);
   }
@@ -91,13 +91,14 @@ export class FakeCoordinator {
 
   private joinLocalAgent(workers: number): FakeMachine {
     const machine = new FakeMachine(this.sim, {}, workers, this.loop);
-    const { agent } = machine;
-    const peer: Peer | undefined = this.scheduler.greet(agent.hello(), {
+    const local = machine.agent;
+    const agent: AgentRecord | undefined = this.scheduler.greet(local.hello(), {
       local: true,
-      welcome: (welcome) => agent.welcomed(welcome, { send: (packet) => peer && this.upload(peer, packet) }),
+      welcome: (welcome) =>
+        local.welcomed(welcome, { send: (packet) => agent && this.upload(agent, packet) }),
       send: (packet) => this.download(machine, packet),
       hurry: () => {},
-      close: () => agent.endRun(),
+      close: () => local.endRun(),
     });
     return machine;
   }
@@ -109,13 +110,13 @@ export class FakeCoordinator {
     this.scheduler.stop(TEARDOWN_MS);
     const calm = this.sim.healed;
     this.loop.after(TEARDOWN_MS + SLACK_MS, () => {
-      for (const peer of fleet.peers.values()) {
+      for (const agent of fleet.agents.values()) {
         demand(
-          !calm || !this.liveness.isThere(peer),
+          !calm || !this.liveness.isThere(agent),
           'clean stop',
-          () => `${peer.hello.name} did not answer Stop`,
+          () => `${agent.hello.name} did not answer Stop`,
         );
-        fleet.remove(peer, 'left');
+        fleet.remove(agent, 'left');
       }
       this.wake();
     });
@@ -128,11 +129,11 @@ export class FakeCoordinator {
     if (effects.length > 0) this.effects = [];
     for (const effect of effects) {
       if (effect.type === 'succeeded' || effect.type === 'failed') program.settle(effect);
-      else if (effect.type === 'notice') this.answer(effect.peer, effect.notice, effect.job !== undefined);
+      else if (effect.type === 'notice') this.answer(effect.agent, effect.notice, effect.task !== undefined);
     }
     checkScheduler(scheduler, program.open, sim.scenario);
     if (!this.ending && program.idle) this.stop('closed');
-    const gone = scheduler.fleet.peers.size === 0 && (this.localAgent?.agent.finished ?? true);
+    const gone = scheduler.fleet.agents.size === 0 && (this.localAgent?.agent.finished ?? true);
     if (this.ending && program.idle && gone) {
       if (this.journal) this.journal.afterSync(() => this.exit());
       else this.exit();
@@ -147,15 +148,15 @@ export class FakeCoordinator {
     else this.finished = true;
   }
 
-  private answer(peer: Peer, notice: Notice, known: boolean): void {
-    if (notice.type === 'needCode') peer.send({ type: 'code', payload: '' });
+  private answer(agent: AgentRecord, notice: Notice, known: boolean): void {
+    if (notice.type === 'needCode') agent.send({ type: 'code', payload: '' });
     else if (notice.type === 'event') {
       if (known) this.sim.audit.emitted(notice.payload.toString(), this.incarnation);
-      peer.send({ type: 'credit', process: notice.process, cost: 4096 });
+      agent.send({ type: 'credit', process: notice.process, cost: 4096 });
     } else if (notice.type === 'call') {
       const { process, call } = notice;
       this.loop.after(this.sim.random.spread(0.1, 100), () =>
-        peer.send({ type: 'reply', process, call, status: known ? 'ok' : 'refused', payload: '' }),
+        agent.send({ type: 'reply', process, call, status: known ? 'ok' : 'refused', payload: '' }),
       );
     }
   }

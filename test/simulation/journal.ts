@@ -1,4 +1,4 @@
-import type { Ledger } from '../../coordinator/scheduler/effects.js';
+import type { SchedulerJournal } from '../../coordinator/scheduler/scheduler-journal.js';
 import type { Payload } from '../../shared/codec/index.js';
 import type { WorkerInfo } from '../../shared/identity.js';
 import type { Simulation } from './simulation.js';
@@ -6,7 +6,7 @@ import type { Loop } from './timeline.js';
 
 /** What survives the coordinator. */
 export class Disk {
-  readonly tasks = new Map<string, NonNullable<ReturnType<Ledger['find']>>>();
+  readonly tasks = new Map<string, NonNullable<ReturnType<SchedulerJournal['find']>>>();
   readonly agents = new Set<string>();
 }
 
@@ -16,7 +16,7 @@ interface Group {
 }
 
 /** Writes in atomic groups. A group that is on its way when the coordinator dies may or may not land. */
-export class FakeJournal implements Ledger {
+export class FakeJournal implements SchedulerJournal {
   readonly roster: string[];
   backlogBytes = 0;
   private readonly disk: Disk;

@@ -1,5 +1,5 @@
+import type { AgentRecord } from '../../coordinator/scheduler/agent-record.js';
 import type { Fleet } from '../../coordinator/scheduler/fleet.js';
-import type { Peer } from '../../coordinator/scheduler/peer.js';
 import { heartbeatMs } from '../../shared/protocol/messages.js';
 import type { FakeMachine } from './machine.js';
 import type { Simulation } from './simulation.js';
@@ -8,7 +8,7 @@ import { demand } from './violation.js';
 /** A loss excuses reruns, so this checks that one coordinator declares each neither too early nor too late. */
 export class Liveness {
   blockedMs = 0;
-  private readonly contacts = new Map<Peer, { machine: FakeMachine; at: number }>();
+  private readonly contacts = new Map<AgentRecord, { machine: FakeMachine; at: number }>();
   /** The agents of the last incarnation that have not returned. */
   private readonly awaited: Set<string>;
 
@@ -19,26 +19,28 @@ export class Liveness {
     this.awaited = new Set(roster);
   }
 
-  heard(peer: Peer, machine: FakeMachine): void {
-    this.contacts.set(peer, { machine, at: this.sim.timeline.now });
+  heard(agent: AgentRecord, machine: FakeMachine): void {
+    this.contacts.set(agent, { machine, at: this.sim.timeline.now });
   }
 
-  returned(peer: Peer): void {
-    this.awaited.delete(peer.hello.agentId);
+  returned(agent: AgentRecord): void {
+    this.awaited.delete(agent.hello.agentId);
   }
 
   /** Whether the agent lives, and still counts itself a member. */
-  isThere(peer: Peer): boolean {
-    const machine = this.contacts.get(peer)?.machine;
-    return peer.local || (!machine?.loop.dead && machine?.agent.current?.welcome.session === peer.sessionId);
+  isThere(agent: AgentRecord): boolean {
+    const machine = this.contacts.get(agent)?.machine;
+    return (
+      agent.local || (!machine?.loop.dead && machine?.agent.current?.welcome.session === agent.sessionId)
+    );
   }
 
-  declaredLost(peer: Peer): void {
+  declaredLost(agent: AgentRecord): void {
     const { audit, timeline, scenario } = this.sim;
-    const { machine, at = 0 } = this.contacts.get(peer) ?? {};
+    const { machine, at = 0 } = this.contacts.get(agent) ?? {};
     const silent = timeline.now - at >= scenario.agentTimeoutMs - heartbeatMs(scenario.agentTimeoutMs) - 2;
-    demand(!this.isThere(peer) || (machine?.troubled && silent), 'no false loss', () => peer.hello.name);
-    audit.lose(peer.membership);
+    demand(!this.isThere(agent) || (machine?.troubled && silent), 'no false loss', () => agent.hello.name);
+    audit.lose(agent.membership);
   }
 
   check(fleet: Fleet): void {
@@ -46,12 +48,12 @@ export class Liveness {
     // After a long block every agent gets its whole time anew, and a block is long from 0.3 of that time.
     const excusedMs = this.blockedMs * (1 + 1 / 0.3);
     const limitMs = scenario.agentTimeoutMs + heartbeatMs(scenario.agentTimeoutMs) + excusedMs + 20;
-    for (const peer of fleet.peers.values()) {
-      const silentMs = timeline.now - (this.contacts.get(peer)?.at ?? timeline.now);
+    for (const agent of fleet.agents.values()) {
+      const silentMs = timeline.now - (this.contacts.get(agent)?.at ?? timeline.now);
       demand(
         silentMs <= limitMs,
         'losses are noticed',
-        () => `${peer.hello.name} is silent for ${silentMs} ms`,
+        () => `${agent.hello.name} is silent for ${silentMs} ms`,
       );
     }
     if (this.awaited.size === 0 || fleet.clock < scenario.agentTimeoutMs) return;

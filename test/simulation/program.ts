@@ -1,5 +1,5 @@
 import type { Effect, Fault } from '../../coordinator/scheduler/effects.js';
-import { Job } from '../../coordinator/scheduler/job.js';
+import { TaskRecord } from '../../coordinator/scheduler/task-record.js';
 import type { Submission } from './audit.js';
 import type { FakeCoordinator } from './coordinator.js';
 import { payloadOf, type Task } from './scenario.js';
@@ -10,8 +10,8 @@ export const CANCELLED: Fault = { kind: 'cancelled', reason: 'was cancelled' };
 
 /** The user's program: submits the scenario's tasks, and the follow-ups of each outcome. */
 export class Program {
-  /** The jobs without an outcome, and what follows each. */
-  readonly open = new Map<Job, (succeeded: boolean) => void>();
+  /** The tasks without an outcome, and what follows each. */
+  readonly open = new Map<TaskRecord, (succeeded: boolean) => void>();
   /** The broadcasts with replay that have finished, which every later task relies on. */
   private taught: readonly string[] = [];
   private timers = 0;
@@ -32,21 +32,26 @@ export class Program {
 
   abort(): void {
     this.aborted = true;
-    for (const job of this.open.keys()) (job.owner as Submission).cancelledAt ??= this.sim.timeline.now;
+    for (const record of this.open.keys()) (record.owner as Submission).cancelledAt ??= this.sim.timeline.now;
   }
 
   settle(effect: Extract<Effect, { type: 'succeeded' | 'failed' }>): void {
-    const { job } = effect;
-    const then = this.open.get(job);
+    const { task: record } = effect;
+    const then = this.open.get(record);
     this.sim.trace?.(
       'program',
-      `${job.spec.name} ${effect.type}`,
+      `${record.spec.name} ${effect.type}`,
       'fault' in effect ? effect.fault.reason : '',
     );
-    demand(this.open.delete(job), 'one outcome', () => `${job.spec.name} got a second`);
+    demand(this.open.delete(record), 'one outcome', () => `${record.spec.name} got a second`);
     if (effect.type === 'succeeded')
-      this.sim.audit.succeeded(job.owner as Submission, effect.payload.toString());
-    else this.sim.audit.failed(job.owner as Submission, effect.fault, job.setbacks?.isolation === 'waived');
+      this.sim.audit.succeeded(record.owner as Submission, effect.payload.toString());
+    else
+      this.sim.audit.failed(
+        record.owner as Submission,
+        effect.fault,
+        record.setbacks?.isolation === 'waived',
+      );
     then?.(effect.type === 'succeeded');
   }
 
@@ -71,13 +76,13 @@ export class Program {
     const submission = this.sim.audit.submitted(task, incarnation, worker, this.taught);
     const args = payloadOf(submission.id, task.heavy === 'args');
     const policy = { ...task.policy, worker };
-    const job = new Job(++this.lastId, task.spec, policy, args, key, submission, 0);
-    this.sim.trace?.('program', `submits ${task.name}`, { args: job.args, worker });
-    this.open.set(job, then);
-    scheduler.submit(job);
+    const record = new TaskRecord(++this.lastId, task.spec, policy, args, key, submission, 0);
+    this.sim.trace?.('program', `submits ${task.name}`, { args: record.args, worker });
+    this.open.set(record, then);
+    scheduler.submit(record);
     if (task.cancelAfterMs === undefined) return;
     loop.after(task.cancelAfterMs, () => {
-      if (scheduler.cancel(job, CANCELLED)) submission.cancelledAt = this.sim.timeline.now;
+      if (scheduler.cancel(record, CANCELLED)) submission.cancelledAt = this.sim.timeline.now;
     });
   }
 

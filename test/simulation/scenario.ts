@@ -1,5 +1,5 @@
 // What a seed stands for: the pool's options, the program's tasks, and which kinds of fault strike.
-import type { Policy } from '../../coordinator/scheduler/job.js';
+import type { Policy } from '../../coordinator/scheduler/task-record.js';
 import type { Payload } from '../../shared/codec/index.js';
 import type { TaskSpec } from '../../shared/protocol/tasks.js';
 import type { Random } from './random.js';

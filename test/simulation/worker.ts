@@ -1,6 +1,6 @@
 import type { ProcessListener, WorkerProcess } from '../../agent/core/host.js';
 import type { Batch, FromWorker, Result, ToWorker } from '../../agent/pipe.js';
-import { type Assignment, Outcome } from '../../shared/protocol/tasks.js';
+import { type Attempt, Outcome } from '../../shared/protocol/tasks.js';
 import type { Execution } from './audit.js';
 import type { FakeMachine } from './machine.js';
 import { HEAVY_BYTES, payloadOf } from './scenario.js';
@@ -112,7 +112,7 @@ export class FakeWorker implements WorkerProcess {
       this.maySpool = true;
       this.runInTurn(message, 0);
     } else if (message.type === 'batch') {
-      for (const each of message.assignments)
+      for (const each of message.attempts)
         this.loop.run(() => {
           if (each.spec.timeoutMs > 0) this.say({ type: 'started', ticket: each.ticket });
           this.start(each, (result) => this.say(result));
@@ -129,8 +129,8 @@ export class FakeWorker implements WorkerProcess {
   private runInTurn(batch: Batch, index: number): void {
     const { timeline, random } = this.sim;
     const gapMs = () => (random.chance(0.03) ? random.spread(1, 30) : 0.005);
-    this.start(batch.assignments[index], (result) => {
-      const last = index === batch.assignments.length - 1 || timeline.now >= batch.deadline || result.bloated;
+    this.start(batch.attempts[index], (result) => {
+      const last = index === batch.attempts.length - 1 || timeline.now >= batch.deadline || result.overMemory;
       if (last || !this.maySpool || result.payload.length === HEAVY_BYTES) return this.say(result);
       this.spool.push(result);
       this.loop.blockFor(gapMs(), () => {
@@ -140,7 +140,7 @@ export class FakeWorker implements WorkerProcess {
     });
   }
 
-  private start({ ticket, args, attempt }: Assignment, report: (result: Result) => void): void {
+  private start({ ticket, args, number }: Attempt, report: (result: Result) => void): void {
     const { audit, timeline, random, scenario } = this.sim;
     const execution = audit.started(Number(args), this);
     const { task } = execution.submission;
@@ -155,13 +155,13 @@ export class FakeWorker implements WorkerProcess {
         ticket,
         outcome: threw ? Outcome.Threw : Outcome.Succeeded,
         aborted: execution.aborted !== undefined,
-        bloated: scenario.bloats && random.chance(0.2),
+        overMemory: scenario.bloats && random.chance(0.2),
         durationMs: timeline.now - execution.startedAt,
         payload: payloadOf(execution.id, task.heavy === 'result'),
       });
     };
     const finish = () => {
-      if (!task.kills) return end(attempt <= task.throwsUntil);
+      if (!task.kills) return end(number <= task.throwsUntil);
       if (!this.running.has(ticket)) return;
       const wholeAgent = task.kills === 'agent' && !this.machine.local;
       audit.killed(execution, wholeAgent);

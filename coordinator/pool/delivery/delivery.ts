@@ -7,9 +7,9 @@ import type { Observer } from '../../monitor/observer.js';
 import { say } from '../../monitor/say.js';
 import { Callers } from '../../objects/callers.js';
 import { Registry } from '../../objects/registry.js';
+import type { AgentRecord } from '../../scheduler/agent-record.js';
 import type { Effect, Fault, Succeeded } from '../../scheduler/effects.js';
-import type { Job } from '../../scheduler/job.js';
-import type { Peer } from '../../scheduler/peer.js';
+import type { TaskRecord } from '../../scheduler/task-record.js';
 import type { Work } from '../work.js';
 import { Emissions } from './emissions.js';
 import { Listeners } from './listeners.js';
@@ -29,10 +29,10 @@ export class Delivery {
   private readonly archive: Buffer | undefined;
 
   /** `archive` is the code that agents may ask for. */
-  constructor(work: Work, archive: Buffer | undefined, stopJob: (job: Job) => void) {
+  constructor(work: Work, archive: Buffer | undefined, stopTask: (task: TaskRecord) => void) {
     this.archive = archive;
     this.listeners = new Listeners(work, (error) => this.unseen.add(error));
-    this.emissions = new Emissions(work, this.decode, stopJob);
+    this.emissions = new Emissions(work, this.decode, stopTask);
   }
 
   readonly decode = (payload: Payload): unknown => decode(payload, this.revive);
@@ -42,20 +42,20 @@ export class Delivery {
   deliver(effect: Effect): void {
     switch (effect.type) {
       case 'succeeded':
-        if (effect.job.spec.emits) return this.afterEvents(effect.job, false, () => this.succeed(effect));
+        if (effect.task.spec.emits) return this.afterEvents(effect.task, false, () => this.succeed(effect));
         return this.succeed(effect);
       case 'failed': {
-        const { job, fault } = effect;
-        if (job.spec.emits)
-          return this.afterEvents(job, fault.kind === 'cancelled', () => this.fail(job, fault));
-        return this.fail(job, fault);
+        const { task, fault } = effect;
+        if (task.spec.emits)
+          return this.afterEvents(task, fault.kind === 'cancelled', () => this.fail(task, fault));
+        return this.fail(task, fault);
       }
       case 'notice':
-        return this.notice(effect.peer, effect.notice, effect.job);
+        return this.notice(effect.agent, effect.notice, effect.task);
       case 'released':
-        return this.callers.attemptEnded(effect.peer, effect.ticket);
+        return this.callers.attemptEnded(effect.agent, effect.ticket);
       case 'agent':
-        if (effect.event.state !== 'joined') this.callers.agentGone(effect.peer);
+        if (effect.event.state !== 'joined') this.callers.agentGone(effect.agent);
         for (const observer of this.observers) observer.agent(effect.event);
         return this.listeners.emit('agent', effect.event);
       case 'worker':
@@ -66,8 +66,8 @@ export class Delivery {
     }
   }
 
-  taskInfo(job: Job): TaskInfo {
-    return taskInfoOf(job, this.decode);
+  taskInfo(task: TaskRecord): TaskInfo {
+    return taskInfoOf(task, this.decode);
   }
 
   /** Makes the error of a failure, and tells the pool-wide stream. */
@@ -78,16 +78,16 @@ export class Delivery {
     return error;
   }
 
-  private afterEvents(job: Job, cancelled: boolean, conclude: () => void): void {
-    this.emissions.conclude(job, cancelled, (thrown, cutShort) => {
-      if (!thrown) return cutShort && !cancelled ? this.fail(job, cutShort) : conclude();
+  private afterEvents(task: TaskRecord, cancelled: boolean, conclude: () => void): void {
+    this.emissions.conclude(task, cancelled, (thrown, cutShort) => {
+      if (!thrown) return cutShort && !cancelled ? this.fail(task, cutShort) : conclude();
       const failure = callbackFailure('onEvent', thrown.error, undefined);
-      this.fail(job, { kind: failure.kind, reason: failure.reason }, failure);
+      this.fail(task, { kind: failure.kind, reason: failure.reason }, failure);
     });
   }
 
   private succeed(result: Succeeded): void {
-    const { job, payload, worker, durationMs } = result;
+    const { task, payload, worker, durationMs } = result;
     let value: unknown;
     try {
       value = this.decode(payload);
@@ -97,18 +97,18 @@ export class Delivery {
         reason: 'gave a result that this process cannot read',
         worker,
       };
-      return this.fail(job, fault, { ...fault, cause });
+      return this.fail(task, fault, { ...fault, cause });
     }
     this.counts.succeeded++;
     if (this.listeners.has('result'))
-      this.listeners.emit('result', { task: this.taskInfo(job), value, worker, durationMs });
-    (job.owner as Owner).succeeded(result, value);
+      this.listeners.emit('result', { task: this.taskInfo(task), value, worker, durationMs });
+    (task.owner as Owner).succeeded(result, value);
   }
 
-  private fail(job: Job, fault: Fault, failure = this.failureOf(fault)): void {
-    const task = fault.args ? { id: job.id, name: job.spec.name, args: fault.args } : this.taskInfo(job);
+  private fail(task: TaskRecord, fault: Fault, failure = this.failureOf(fault)): void {
+    const info = fault.args ? { id: task.id, name: task.spec.name, args: fault.args } : this.taskInfo(task);
     this.counts.failed++;
-    (job.owner as Owner).failed(job, this.announce(task, failure, job.attempts), fault);
+    (task.owner as Owner).failed(task, this.announce(info, failure, task.attempts), fault);
   }
 
   failureOf({ kind, reason, worker, cause, inPart }: Fault): Failure {
@@ -128,20 +128,20 @@ export class Delivery {
     }
   }
 
-  private notice(peer: Peer, notice: Notice, job: Job | undefined): void {
+  private notice(agent: AgentRecord, notice: Notice, task: TaskRecord | undefined): void {
     switch (notice.type) {
       case 'event':
-        return this.emissions.take(job, { peer, process: notice.process, payload: notice.payload });
+        return this.emissions.take(task, { agent, process: notice.process, payload: notice.payload });
       case 'logs':
-        return deliverLogs(this.listeners, peer, notice);
+        return deliverLogs(this.listeners, agent, notice);
       case 'call':
-        return this.callers.call(peer, notice, job !== undefined);
+        return this.callers.call(agent, notice, task !== undefined);
       case 'withdraw':
-        return this.callers.withdraw(peer, notice.process, notice.call);
+        return this.callers.withdraw(agent, notice.process, notice.call);
       case 'exited':
-        return this.callers.processEnded(peer, notice.process);
+        return this.callers.processEnded(agent, notice.process);
       case 'needCode':
-        return peer.send({ type: 'code', payload: this.archive ?? '' });
+        return agent.send({ type: 'code', payload: this.archive ?? '' });
       case 'warning':
         return say(notice.text);
     }

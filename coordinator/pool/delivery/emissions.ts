@@ -1,20 +1,20 @@
 import type { Payload } from '../../../shared/codec/index.js';
 import { Fifo } from '../../../shared/fifo.js';
 import { costOfEvent } from '../../../shared/protocol/messages.js';
+import type { AgentRecord } from '../../scheduler/agent-record.js';
 import type { Fault } from '../../scheduler/effects.js';
-import type { Job } from '../../scheduler/job.js';
-import type { Peer } from '../../scheduler/peer.js';
+import type { TaskRecord } from '../../scheduler/task-record.js';
 import type { Work } from '../work.js';
 import { type Done, runCallback } from './callback.js';
 import type { Decode, Owner } from './owner.js';
 
 interface Emitted {
-  readonly peer: Peer;
+  readonly agent: AgentRecord;
   readonly process: number;
   readonly payload: Payload;
 }
 
-/** Gets what `onEvent` threw, or else the reason why events were dropped after the job had its outcome. */
+/** Gets what `onEvent` threw, or else the reason why events were dropped after the task had its outcome. */
 type Conclude = (thrown: Parameters<Done>[0], cutShort?: Fault) => void;
 
 interface Stream {
@@ -22,7 +22,7 @@ interface Stream {
   busy: boolean;
   muted: boolean;
   failure: Parameters<Done>[0];
-  /** Delivers the job's outcome, which waits for its events. */
+  /** Delivers the task's outcome, which waits for its events. */
   conclude: Conclude | undefined;
 }
 
@@ -30,61 +30,61 @@ interface Stream {
 export class Emissions {
   private readonly work: Work;
   private readonly decode: Decode;
-  private readonly stopJob: (job: Job) => void;
-  private readonly streams = new Map<Job, Stream>();
-  private readonly owed = new Map<Peer, Map<number, number>>();
+  private readonly stopTask: (task: TaskRecord) => void;
+  private readonly streams = new Map<TaskRecord, Stream>();
+  private readonly owed = new Map<AgentRecord, Map<number, number>>();
   private abortedBy: Fault | undefined;
 
-  /** `stopJob` is called for a job whose `onEvent` has thrown. */
-  constructor(work: Work, decode: Decode, stopJob: (job: Job) => void) {
+  /** `stopTask` is called for a task whose `onEvent` has thrown. */
+  constructor(work: Work, decode: Decode, stopTask: (task: TaskRecord) => void) {
     this.work = work;
     this.decode = decode;
-    this.stopJob = stopJob;
+    this.stopTask = stopTask;
   }
 
-  /** Whether a job's events or outcome wait behind an `onEvent` that has not finished. */
+  /** Whether a task's events or outcome wait behind an `onEvent` that has not finished. */
   get stalled(): boolean {
     for (const { busy } of this.streams.values()) if (busy) return true;
     return false;
   }
 
-  take(job: Job | undefined, emitted: Emitted): void {
-    if (!job?.owner) return this.credit(emitted);
-    const stream = this.streamOf(job);
+  take(task: TaskRecord | undefined, emitted: Emitted): void {
+    if (!task?.owner) return this.credit(emitted);
+    const stream = this.streamOf(task);
     stream.backlog.push(emitted);
-    this.pump(job, stream);
+    this.pump(task, stream);
   }
 
-  /** Drops the events of a job that has been cancelled. */
-  mute(job: Job): void {
-    this.streamOf(job).muted = true;
+  /** Drops the events of a task that has been cancelled. */
+  mute(task: TaskRecord): void {
+    this.streamOf(task).muted = true;
   }
 
-  /** From now on no job waits for an `onEvent`, even if its outcome is in. */
+  /** From now on no task waits for an `onEvent`, even if its outcome is in. */
   abort(fault: Fault): void {
     this.abortedBy ??= fault;
-    queueMicrotask(() => this.streams.forEach((stream, job) => this.pump(job, stream)));
+    queueMicrotask(() => this.streams.forEach((stream, task) => this.pump(task, stream)));
   }
 
-  /** Calls back once the job's events are through. */
-  conclude(job: Job, cancelled: boolean, conclude: Conclude): void {
-    const stream = this.streamOf(job);
+  /** Calls back once the task's events are through. */
+  conclude(task: TaskRecord, cancelled: boolean, conclude: Conclude): void {
+    const stream = this.streamOf(task);
     stream.conclude = conclude;
     if (cancelled) stream.muted = true;
     if (cancelled) stream.busy = false;
-    this.pump(job, stream);
+    this.pump(task, stream);
   }
 
-  private streamOf(job: Job): Stream {
-    let stream = this.streams.get(job);
+  private streamOf(task: TaskRecord): Stream {
+    let stream = this.streams.get(task);
     if (!stream) {
       stream = { backlog: new Fifo(), busy: false, muted: false, failure: undefined, conclude: undefined };
-      this.streams.set(job, stream);
+      this.streams.set(task, stream);
     }
     return stream;
   }
 
-  private pump(job: Job, stream: Stream): void {
+  private pump(task: TaskRecord, stream: Stream): void {
     if (stream.busy && this.abortedBy) {
       stream.busy = false;
       stream.muted = true;
@@ -92,42 +92,42 @@ export class Emissions {
     while (!stream.busy && stream.backlog.size > 0) {
       const emitted = stream.backlog.shift() as Emitted;
       if (stream.muted) this.credit(emitted);
-      else this.deliver(job, stream, emitted);
+      else this.deliver(task, stream, emitted);
     }
-    if (!stream.busy && stream.conclude && this.streams.delete(job))
+    if (!stream.busy && stream.conclude && this.streams.delete(task))
       stream.conclude(stream.failure, stream.muted ? this.abortedBy : undefined);
   }
 
-  private deliver(job: Job, stream: Stream, emitted: Emitted): void {
+  private deliver(task: TaskRecord, stream: Stream, emitted: Emitted): void {
     let returned = false;
     stream.busy = true;
     runCallback(
       this.work,
-      () => (job.owner as Owner).onEvent?.(this.decode(emitted.payload) as never),
+      () => (task.owner as Owner).onEvent?.(this.decode(emitted.payload) as never),
       (failure) => {
         stream.busy = false;
         this.credit(emitted);
         if (failure) {
           stream.failure = failure;
           stream.muted = true;
-          this.stopJob(job);
+          this.stopTask(task);
         }
-        if (returned) this.pump(job, stream);
+        if (returned) this.pump(task, stream);
       },
     );
     returned = true;
   }
 
   /** Gathered until the end of the turn, so that many events cost one message. */
-  private credit({ peer, process, payload }: Emitted): void {
+  private credit({ agent, process, payload }: Emitted): void {
     if (this.owed.size === 0) queueMicrotask(() => this.pay());
-    const costs = this.owed.get(peer) ?? new Map<number, number>();
-    this.owed.set(peer, costs.set(process, (costs.get(process) ?? 0) + costOfEvent(payload)));
+    const costs = this.owed.get(agent) ?? new Map<number, number>();
+    this.owed.set(agent, costs.set(process, (costs.get(process) ?? 0) + costOfEvent(payload)));
   }
 
   private pay(): void {
-    for (const [peer, costs] of this.owed)
-      for (const [process, cost] of costs) peer.send({ type: 'credit', process, cost });
+    for (const [agent, costs] of this.owed)
+      for (const [process, cost] of costs) agent.send({ type: 'credit', process, cost });
     this.owed.clear();
   }
 }

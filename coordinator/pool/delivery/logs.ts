@@ -1,14 +1,14 @@
 import type { Logs } from '../../../shared/protocol/messages.js';
-import type { Peer } from '../../scheduler/peer.js';
+import type { AgentRecord } from '../../scheduler/agent-record.js';
 import type { Listeners } from './listeners.js';
 
 /** Passes on what a worker printed, and only then lets its agent send more. */
 export function deliverLogs(
   listeners: Listeners,
-  peer: Peer,
+  agent: AgentRecord,
   { slot, generation, pid, stream, payload }: Logs,
 ): void {
-  const logged = (): void => peer.send({ type: 'logged', bytes: payload.length });
+  const logged = (): void => agent.send({ type: 'logged', bytes: payload.length });
   if (!listeners.has('log')) {
     process[stream].write(payload, (error) => {
       // As with console.log, a closed pipe is no reason to crash.
@@ -17,7 +17,7 @@ export function deliverLogs(
     });
     return;
   }
-  const worker = peer.workerInfo(slot, generation, pid);
+  const worker = agent.workerInfo(slot, generation, pid);
   let unfinished = 1;
   const tally = (change: number): void => {
     unfinished += change;

@@ -3,14 +3,14 @@ import { describeThrown } from '../../../shared/describe-thrown.js';
 import type { WorkerInfo } from '../../../shared/identity.js';
 import type { Failure, TaskError, TaskInfo } from '../../api/task-error.js';
 import type { Fault, Succeeded } from '../../scheduler/effects.js';
-import type { Job } from '../../scheduler/job.js';
+import type { TaskRecord } from '../../scheduler/task-record.js';
 
-/** Whoever submitted a job, and gets its outcome. */
+/** Whoever submitted a task, and gets its outcome. */
 export interface Owner {
   readonly onEvent: ((value: never) => unknown) | undefined;
   succeeded(result: Succeeded, value: unknown): void;
   /** With `fault.inPart`, the error is that of the chunk's first failed item. */
-  failed(job: Job, error: TaskError, fault: Fault): void;
+  failed(task: TaskRecord, error: TaskError, fault: Fault): void;
 }
 
 export type Decode = (payload: Payload) => unknown;
@@ -18,7 +18,7 @@ export type Decode = (payload: Payload) => unknown;
 /** Larger arguments are decoded again only if someone looks at them. */
 const EAGER_ARGS_BYTES = 256;
 
-export function taskInfoOf({ id, spec: { name }, args: payload }: Job, decode: Decode): TaskInfo {
+export function taskInfoOf({ id, spec: { name }, args: payload }: TaskRecord, decode: Decode): TaskInfo {
   if (payload.length <= EAGER_ARGS_BYTES) return { id, name, args: decode(payload) as unknown[] };
   let args: unknown[] | undefined;
   return {

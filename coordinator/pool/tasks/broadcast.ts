@@ -1,13 +1,13 @@
 import type { BroadcastOptions, BroadcastResult } from '../../api/options.js';
 import type { TaskError } from '../../api/task-error.js';
 import type { Succeeded } from '../../scheduler/effects.js';
-import type { Job } from '../../scheduler/job.js';
+import type { TaskRecord } from '../../scheduler/task-record.js';
 import { isPayload } from '../delivery/owner.js';
 import type { Engine } from '../engine.js';
 import type { Plan } from '../options/plan.js';
 import { Group } from './group.js';
 
-/** One call on every worker: a job pinned to each. */
+/** One call on every worker: a task pinned to each. */
 export class Broadcast extends Group<BroadcastResult<unknown>> {
   private succeededAnywhere = false;
 
@@ -28,13 +28,13 @@ export class Broadcast extends Group<BroadcastResult<unknown>> {
     this.heedSignal();
   }
 
-  protected collect({ job, worker }: Succeeded, value: unknown): void {
+  protected collect({ task, worker }: Succeeded, value: unknown): void {
     this.succeededAnywhere = true;
-    this.results[job.index] = { worker, value };
+    this.results[task.index] = { worker, value };
   }
 
-  protected collectFailure(job: Job, error: TaskError): void {
-    this.addFailure(job.index, error);
+  protected collectFailure(task: TaskRecord, error: TaskError): void {
+    this.addFailure(task.index, error);
   }
 
   protected aborted(): void {

@@ -3,17 +3,17 @@ import type { Payload } from '../../../shared/codec/index.js';
 import type { WorkerInfo } from '../../../shared/identity.js';
 import { type Failure, TaskError, type TaskInfo } from '../../api/task-error.js';
 import type { Fault, Succeeded } from '../../scheduler/effects.js';
-import type { Job } from '../../scheduler/job.js';
+import type { TaskRecord } from '../../scheduler/task-record.js';
 import { CANCELLED, type Owner } from '../delivery/owner.js';
 import type { Engine, Source } from '../engine.js';
 import type { Plan } from '../options/plan.js';
 import { type Hooks, TaskBase } from './task.js';
 
-/** A task made of many jobs. It settles when all have, with their results or the first failure. */
+/** A task made of many tasks. It settles when all have, with their results or the first failure. */
 export abstract class Group<Item> extends TaskBase<Item[]> implements Owner, Source {
   protected readonly results: Item[] = [];
   protected readonly info: TaskInfo;
-  protected readonly jobs = new Set<Job>();
+  protected readonly tasks = new Set<TaskRecord>();
   private filling = true;
   /** How many callbacks for its items have not finished. It waits for them, unless the pool is stopping. */
   private holds = 0;
@@ -38,7 +38,7 @@ export abstract class Group<Item> extends TaskBase<Item[]> implements Owner, Sou
     if (this.engine.refusal) queueMicrotask(() => this.conclude());
     if (this.abortedBy || !this.engine.sources.has(this)) return false;
     this.abortedBy = fault;
-    for (const job of this.jobs) this.engine.cancel(job, fault);
+    for (const task of this.tasks) this.engine.cancel(task, fault);
     this.aborted();
     return true;
   }
@@ -46,24 +46,24 @@ export abstract class Group<Item> extends TaskBase<Item[]> implements Owner, Sou
   succeeded(result: Succeeded, value: unknown): void {
     this.lastWorker = result.worker;
     this.collect(result, value);
-    this.jobs.delete(result.job);
+    this.tasks.delete(result.task);
     this.conclude();
   }
 
-  failed(job: Job, error: TaskError, fault: Fault): void {
-    if (fault !== this.abortedBy) this.collectFailure(job, error, fault);
-    this.jobs.delete(job);
+  failed(task: TaskRecord, error: TaskError, fault: Fault): void {
+    if (fault !== this.abortedBy) this.collectFailure(task, error, fault);
+    this.tasks.delete(task);
     this.conclude();
   }
 
   protected abstract collect(result: Succeeded, value: unknown): void;
-  protected abstract collectFailure(job: Job, error: TaskError, fault: Fault): void;
+  protected abstract collectFailure(task: TaskRecord, error: TaskError, fault: Fault): void;
   protected abstract aborted(): void;
 
-  protected submit(plan: Plan, packed: Payload | Fault, identity: unknown, index: number): Job {
-    const job = this.engine.submit(this.engine.nextId(), plan, packed, identity, this, index);
-    this.jobs.add(job);
-    return job;
+  protected submit(plan: Plan, packed: Payload | Fault, identity: unknown, index: number): TaskRecord {
+    const task = this.engine.submit(this.engine.nextId(), plan, packed, identity, this, index);
+    this.tasks.add(task);
+    return task;
   }
 
   protected addFailure(index: number, error: TaskError): void {
@@ -84,7 +84,7 @@ export abstract class Group<Item> extends TaskBase<Item[]> implements Owner, Sou
     this.conclude();
   }
 
-  /** All its jobs have been submitted. Callbacks still never run inside the call that made it. */
+  /** All its tasks have been submitted. Callbacks still never run inside the call that made it. */
   protected filled(): void {
     queueMicrotask(() => {
       this.filling = false;
@@ -93,7 +93,7 @@ export abstract class Group<Item> extends TaskBase<Item[]> implements Owner, Sou
   }
 
   private conclude(): void {
-    if (this.filling || this.jobs.size > 0 || (this.holds > 0 && !this.engine.refusal)) return;
+    if (this.filling || this.tasks.size > 0 || (this.holds > 0 && !this.engine.refusal)) return;
     if (!this.engine.sources.delete(this)) return;
     const failures = this.failures.sort((a, b) => a.index - b.index).map(({ error }) => error);
     if (this.abortedBy)

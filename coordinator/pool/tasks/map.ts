@@ -5,7 +5,7 @@ import type { MapOptions } from '../../api/options.js';
 import type { Inputs } from '../../api/pool.js';
 import { TaskError } from '../../api/task-error.js';
 import type { Fault, Succeeded } from '../../scheduler/effects.js';
-import type { Job } from '../../scheduler/job.js';
+import type { TaskRecord } from '../../scheduler/task-record.js';
 import { runCallback } from '../delivery/callback.js';
 import { callbackFailure } from '../delivery/owner.js';
 import type { Engine } from '../engine.js';
@@ -50,19 +50,19 @@ export class MapTask extends Group<unknown> {
     this.filled();
   }
 
-  protected collect({ job, payload }: Succeeded, value: unknown): void {
+  protected collect({ task, payload }: Succeeded, value: unknown): void {
     this.readAhead.finished(payload.length);
-    if (this.chunkSize === 1) return this.itemSucceeded(job.index, value);
+    if (this.chunkSize === 1) return this.itemSucceeded(task.index, value);
     const values = value as unknown[];
-    for (let i = 0; i < values.length; i++) this.itemSucceeded(job.index + i, values[i]);
+    for (let i = 0; i < values.length; i++) this.itemSucceeded(task.index + i, values[i]);
   }
 
-  protected collectFailure(job: Job, error: TaskError, fault: Fault): void {
+  protected collectFailure(task: TaskRecord, error: TaskError, fault: Fault): void {
     const parts = fault.inPart ? this.partsOf(fault) : undefined;
-    if (error.kind === 'callback' || (!parts && !this.inputs)) return this.addFailure(job.index, error);
-    const size = Math.min(this.chunkSize, this.results.length - job.index);
+    if (error.kind === 'callback' || (!parts && !this.inputs)) return this.addFailure(task.index, error);
+    const size = Math.min(this.chunkSize, this.results.length - task.index);
     if (!parts) {
-      for (let i = 0; i < size; i++) this.itemFailed(job.index + i, error);
+      for (let i = 0; i < size; i++) this.itemFailed(task.index + i, error);
       return;
     }
     const [values, thrown] = parts;
@@ -70,12 +70,12 @@ export class MapTask extends Group<unknown> {
     for (let i = 0; i < size; i++) {
       const cause = causes.get(i);
       if (cause === undefined) {
-        this.itemSucceeded(job.index + i, values[i]);
+        this.itemSucceeded(task.index + i, values[i]);
         continue;
       }
-      const task = { id: job.id, name: job.spec.name, args: this.argumentsOf(error.task.args[i]) };
+      const info = { id: task.id, name: task.spec.name, args: this.argumentsOf(error.task.args[i]) };
       const failure = this.engine.delivery.failureOf({ ...fault, cause, inPart: false });
-      this.itemFailed(job.index + i, new TaskError(task, failure, job.attempts));
+      this.itemFailed(task.index + i, new TaskError(info, failure, task.attempts));
     }
   }
 
@@ -98,7 +98,7 @@ export class MapTask extends Group<unknown> {
         this.submitChunk(inputs.slice(at, at + chunkSize));
     } else {
       this.feed = new Feed(inputs, {
-        wants: () => this.readAhead.allows(this.jobs.size, engine.lanes),
+        wants: () => this.readAhead.allows(this.tasks.size, engine.lanes),
         take: (input) => this.chunk.push(input) === chunkSize && this.flush(),
         ended: (failure) => this.ended(failure),
       });

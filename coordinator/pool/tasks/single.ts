@@ -1,38 +1,38 @@
 import type { TaskError } from '../../api/task-error.js';
 import type { Fault, Succeeded } from '../../scheduler/effects.js';
-import type { Job } from '../../scheduler/job.js';
+import type { TaskRecord } from '../../scheduler/task-record.js';
 import { CANCELLED, type Owner } from '../delivery/owner.js';
 import type { Plan } from '../options/plan.js';
 import { TaskBase } from './task.js';
 
 /** The task of one call. */
 export class Single<Result> extends TaskBase<Result> implements Owner {
-  private job: Job | undefined = undefined;
+  private task: TaskRecord | undefined = undefined;
 
   /** Returns the size of the arguments. `identity` replaces them as the task's name in the journal. */
   start(plan: Plan, args: readonly unknown[], identity: object | undefined): number {
     const { engine } = this;
-    this.job = engine.submit(this.id, plan, engine.pack(plan, args), identity ?? args, this, 0);
+    this.task = engine.submit(this.id, plan, engine.pack(plan, args), identity ?? args, this, 0);
     this.heedSignal();
-    return this.job.args.length;
+    return this.task.args.length;
   }
 
   cancel(): boolean {
-    return this.job !== undefined && this.engine.cancel(this.job, CANCELLED);
+    return this.task !== undefined && this.engine.cancel(this.task, CANCELLED);
   }
 
-  succeeded({ job, worker, durationMs }: Succeeded, value: unknown): void {
-    this.job = undefined;
+  succeeded({ task, worker, durationMs }: Succeeded, value: unknown): void {
+    this.task = undefined;
     if (!this.hooks) return this.settle('succeeded', value);
     this.succeed(
       value as Result,
-      () => ({ task: this.engine.delivery.taskInfo(job), worker, durationMs }),
-      job.attempts,
+      () => ({ task: this.engine.delivery.taskInfo(task), worker, durationMs }),
+      task.attempts,
     );
   }
 
-  failed(_job: Job, error: TaskError, _fault: Fault): void {
-    this.job = undefined;
+  failed(_job: TaskRecord, error: TaskError, _fault: Fault): void {
+    this.task = undefined;
     this.fail(error);
   }
 

@@ -30,8 +30,8 @@ const place = fc.oneof(
   fc.constant({ slot: ANY_SLOT, generation: 0 }),
   record({ slot: small, generation: small }),
 );
-const attempt = record({ ticket: count, id: count, attempt: small, alone: flag, key: text, args: payload });
-const assignments = fc
+const attempt = record({ ticket: count, id: count, number: small, alone: flag, key: text, args: payload });
+const attempts = fc
   .tuple(spec, spec, list(fc.tuple(attempt, place, flag)))
   .map(([a, b, all]) => all.map(([each, where, first]) => ({ ...each, ...where, spec: first ? a : b })));
 const report = record({
@@ -55,7 +55,7 @@ const MESSAGES = {
     payload,
   },
   code: { payload },
-  tasks: { assignments },
+  tasks: { attempts },
   cancel: { tickets: list(count) },
   replay: { id: count, name: text, covered: list(fc.integer({ min: -1 })), payload },
   forget: { id: count },

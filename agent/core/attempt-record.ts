@@ -1,10 +1,10 @@
 import { PriorityQueue } from '../../shared/priority-queue.js';
-import { type Assignment, runsBefore } from '../../shared/protocol/tasks.js';
+import { type Attempt, runsBefore } from '../../shared/protocol/tasks.js';
 import type { StopReason } from '../pipe.js';
 
-/** An assignment from its arrival at the agent until its report. */
-export class Held {
-  readonly assignment: Assignment;
+/** An attempt from its arrival at the agent until its report. */
+export class AttemptRecord {
+  readonly attempt: Attempt;
   /** No earlier than it really started. */
   startedAt = 0;
   /** Whether its timeout has begun to count. */
@@ -19,8 +19,8 @@ export class Held {
   calledAt = 0;
   leases = 0;
 
-  constructor(assignment: Assignment) {
-    this.assignment = assignment;
+  constructor(attempt: Attempt) {
+    this.attempt = attempt;
   }
 
   /** What it holds or awaits from the coordinator. */
@@ -29,6 +29,6 @@ export class Held {
   }
 }
 
-export function heldQueue(): PriorityQueue<Held> {
-  return new PriorityQueue((a, b) => runsBefore(a.assignment, b.assignment));
+export function attemptQueue(): PriorityQueue<AttemptRecord> {
+  return new PriorityQueue((a, b) => runsBefore(a.attempt, b.attempt));
 }

@@ -1,6 +1,6 @@
 import type { Labels } from '../../shared/identity.js';
 import type { Replay, Run } from '../../shared/protocol/messages.js';
-import type { Held } from './held.js';
+import type { AttemptRecord } from './attempt-record.js';
 import type { Host } from './host.js';
 import type { Outbox } from './outbox.js';
 import type { Pacing } from './pacing.js';
@@ -15,7 +15,7 @@ export interface AgentSettings {
 }
 
 /** What all the workers of one run on one agent have in common. */
-export interface Crew {
+export interface RunContext {
   readonly host: Host;
   readonly agent: AgentSettings;
   readonly membership: string;
@@ -26,5 +26,5 @@ export interface Crew {
   /** How many processes have been started, which numbers them. */
   processes: number;
   /** Takes a task that has not started, to run elsewhere or go back. */
-  requeue(held: Held): void;
+  requeue(record: AttemptRecord): void;
 }

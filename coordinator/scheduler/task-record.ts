@@ -1,8 +1,7 @@
 import type { Payload } from '../../shared/codec/index.js';
-import type { Labels } from '../../shared/identity.js';
+import type { Labels, WorkerInfo } from '../../shared/identity.js';
 import { PriorityQueue } from '../../shared/priority-queue.js';
 import { runsBefore, type TaskSpec } from '../../shared/protocol/tasks.js';
-import type { Peer, WorkerRecord } from './peer.js';
 
 /** What only the coordinator needs to know of a task: where it may run, and how often. */
 export interface Policy {
@@ -17,8 +16,15 @@ export interface Policy {
 /** How far a task is kept from others, so that another crash can be pinned on it. `waived` was to be `agent`. */
 export type Isolation = 'none' | 'worker' | 'agent' | 'waived';
 
+/** The agent that has a task's attempt. */
+export interface Holder {
+  hold(ticket: number, task: TaskRecord, worker: undefined): void;
+  release(ticket: number): unknown;
+  cancel(ticket: number): void;
+}
+
 /** A task as the scheduler sees it: an `apply`, an item or chunk of a map, or a broadcast on one worker. */
-export class Job<Owner = unknown> {
+export class TaskRecord<Owner = unknown> {
   readonly id: number;
   readonly spec: TaskSpec;
   readonly policy: Policy;
@@ -31,13 +37,13 @@ export class Job<Owner = unknown> {
   /** `parked` is waiting for the agents of an earlier incarnation. */
   state: 'parked' | 'queued' | 'assigned' | 'backoff' | 'done' = 'parked';
   /** While `queued` or in `backoff`. */
-  queue: PriorityQueue<Job> | undefined = undefined;
+  queue: PriorityQueue<TaskRecord> | undefined = undefined;
   /** While `assigned`. */
-  peer: Peer | undefined = undefined;
-  placedOn: WorkerRecord | undefined = undefined;
+  agent: Holder | undefined = undefined;
+  placedOn: { readonly info: WorkerInfo; assigned: number } | undefined = undefined;
   ticket = 0;
   attempts = 0;
-  /** Made at its first setback, which most jobs never have. */
+  /** Made at its first setback, which most tasks never have. */
   setbacks: { failures: number; crashes: number; isolation: Isolation; retryAt: number } | undefined =
     undefined;
 
@@ -60,14 +66,14 @@ export class Job<Owner = unknown> {
   }
 }
 
-export function jobQueue(): PriorityQueue<Job> {
-  return new PriorityQueue<Job>(runsBefore);
+export function taskQueue(): PriorityQueue<TaskRecord> {
+  return new PriorityQueue<TaskRecord>(runsBefore);
 }
 
-export function enqueue(queue: PriorityQueue<Job>, job: Job): void {
-  job.state = 'queued';
-  job.queue = queue;
-  queue.push(job);
+export function enqueue(queue: PriorityQueue<TaskRecord>, task: TaskRecord): void {
+  task.state = 'queued';
+  task.queue = queue;
+  queue.push(task);
 }
 
 export function satisfies(labels: Labels, requires: Labels | undefined): boolean {

@@ -12,9 +12,9 @@ import {
   type Welcome,
 } from '../../shared/protocol/messages.js';
 import { type Link, Session } from '../../shared/protocol/session.js';
-import { ANY_SLOT, type Assignment } from '../../shared/protocol/tasks.js';
-import type { Ledger } from './effects.js';
-import { type Job, jobQueue } from './job.js';
+import { ANY_SLOT, type Attempt } from '../../shared/protocol/tasks.js';
+import type { SchedulerJournal } from './scheduler-journal.js';
+import { type Holder, type TaskRecord, taskQueue } from './task-record.js';
 import { Tickets } from './tickets.js';
 
 /** The coordinator's end of a connection. */
@@ -28,36 +28,36 @@ export interface AgentLink extends Link<ToAgent> {
   close(bye?: Bye): void;
 }
 
-/** The affinity keys that are bound to a slot, and their waiting jobs. They pass from a worker to its successor. */
-export interface Following {
+/** The affinity keys that are bound to a slot, and their waiting tasks. They pass from a worker to its successor. */
+export interface AffinityGroup {
   worker: WorkerRecord;
   readonly buckets: string[];
-  readonly queue: PriorityQueue<Job>;
+  readonly queue: PriorityQueue<TaskRecord>;
 }
 
 /** One generation of one slot. */
 export class WorkerRecord {
-  readonly peer: Peer;
+  readonly agent: AgentRecord;
   readonly generation: number;
-  /** The jobs pinned to it that have not been sent. */
-  readonly pinned = jobQueue();
+  /** The tasks pinned to it that have not been sent. */
+  readonly pinned = taskQueue();
   info: WorkerInfo;
   state: WorkerState;
   failure: { reason: string; cause: Payload } | undefined;
-  /** How many jobs placed on it have been sent and not reported. */
+  /** How many tasks placed on it have been sent and not reported. */
   assigned = 0;
-  following: Following = { worker: this, buckets: [], queue: jobQueue() };
+  affinityGroup: AffinityGroup = { worker: this, buckets: [], queue: taskQueue() };
 
-  constructor(peer: Peer, slot: number, generation: number, state: WorkerState, pid: number) {
-    this.peer = peer;
+  constructor(agent: AgentRecord, slot: number, generation: number, state: WorkerState, pid: number) {
+    this.agent = agent;
     this.generation = generation;
     this.state = state;
-    this.info = peer.workerInfo(slot, generation, pid);
+    this.info = agent.workerInfo(slot, generation, pid);
   }
 }
 
 /** An agent as the coordinator sees it, for the length of one session. */
-export class Peer {
+export class AgentRecord implements Holder {
   readonly hello: Hello;
   readonly sessionId: string;
   readonly local: boolean;
@@ -85,19 +85,19 @@ export class Peer {
   /** Whether it has something to `flush`. */
   dirty = false;
   state: 'serving' | 'leaving' | 'gone' = 'serving';
-  private batch: Assignment[] = [];
+  private batch: Attempt[] = [];
   private batchBytes = 0;
   private cancels: number[] = [];
-  private readonly journal: Ledger | undefined;
-  private readonly onDirty: (peer: Peer) => void;
+  private readonly journal: SchedulerJournal | undefined;
+  private readonly onDirty: (agent: AgentRecord) => void;
 
   /** `onDirty` is called when it has something to `flush`. */
   constructor(
     hello: Hello,
     sessionId: string,
     local: boolean,
-    journal: Ledger | undefined,
-    onDirty: (peer: Peer) => void,
+    journal: SchedulerJournal | undefined,
+    onDirty: (agent: AgentRecord) => void,
   ) {
     this.hello = hello;
     this.sessionId = sessionId;
@@ -138,14 +138,14 @@ export class Peer {
     });
   }
 
-  assign(job: Job, worker: WorkerRecord | undefined): void {
-    const { id, spec, key, args, setbacks } = job;
-    this.hold(++this.lastTicket, job, worker);
+  assign(task: TaskRecord, worker: WorkerRecord | undefined): void {
+    const { id, spec, key, args, setbacks } = task;
+    this.hold(++this.lastTicket, task, worker);
     if (this.batch.length === 0) this.onDirty(this);
     this.batch.push({
-      ticket: job.ticket,
+      ticket: task.ticket,
       id,
-      attempt: job.attempts,
+      number: task.attempts,
       spec,
       slot: worker ? worker.info.slot : ANY_SLOT,
       generation: worker ? worker.generation : 0,
@@ -157,31 +157,31 @@ export class Peer {
     if (this.batchBytes >= MESSAGE_BYTES) this.seal();
   }
 
-  /** Notes that the agent has the job under this ticket. */
-  hold(ticket: number, job: Job, worker: WorkerRecord | undefined): void {
-    job.state = 'assigned';
-    job.queue = undefined;
-    job.peer = this;
-    job.placedOn = worker;
-    job.ticket = ticket;
-    job.attempts++;
-    this.tickets.add(job);
-    this.bytes += job.args.length;
+  /** Notes that the agent has the task under this ticket. */
+  hold(ticket: number, task: TaskRecord, worker: WorkerRecord | undefined): void {
+    task.state = 'assigned';
+    task.queue = undefined;
+    task.agent = this;
+    task.placedOn = worker;
+    task.ticket = ticket;
+    task.attempts++;
+    this.tickets.add(task);
+    this.bytes += task.args.length;
     if (worker) worker.assigned++;
     else this.load++;
   }
 
-  /** Ends a ticket. Gives its job, unless the ticket is unknown. */
-  release(ticket: number): Job | undefined {
-    const job = this.tickets.get(ticket);
-    if (!job) return undefined;
-    this.tickets.delete(job);
-    this.bytes -= job.args.length;
-    if (job.placedOn) job.placedOn.assigned--;
+  /** Ends a ticket. Gives its task, unless the ticket is unknown. */
+  release(ticket: number): TaskRecord | undefined {
+    const task = this.tickets.get(ticket);
+    if (!task) return undefined;
+    this.tickets.delete(task);
+    this.bytes -= task.args.length;
+    if (task.placedOn) task.placedOn.assigned--;
     else this.load--;
     if (this.exclusive === ticket) this.exclusive = 0;
-    job.peer = job.placedOn = undefined;
-    return job;
+    task.agent = task.placedOn = undefined;
+    return task;
   }
 
   cancel(ticket: number): void {
@@ -200,15 +200,15 @@ export class Peer {
   }
 
   private seal(): void {
-    const assignments = this.batch;
-    if (assignments.length === 0) return;
+    const attempts = this.batch;
+    if (attempts.length === 0) return;
     this.batch = [];
     this.batchBytes = 0;
     if (this.journal) {
-      const risky = assignments.filter(({ spec, key }) => spec.atMostOnce && key);
+      const risky = attempts.filter(({ spec, key }) => spec.atMostOnce && key);
       for (const { key } of risky) this.journal.markStarted(key);
       if (risky.length > 0) this.awaitJournal();
     }
-    this.session.send({ type: 'tasks', assignments });
+    this.session.send({ type: 'tasks', attempts });
   }
 }

@@ -2,21 +2,21 @@ import type { AsyncLocalStorage } from 'node:async_hooks';
 import { setMaxListeners } from 'node:events';
 import { decode, encode, type Payload } from '../../shared/codec/index.js';
 import type { WorkerInfo } from '../../shared/identity.js';
-import type { Assignment } from '../../shared/protocol/tasks.js';
+import type { Attempt } from '../../shared/protocol/tasks.js';
 import { type Caller, SharedObjectSource } from '../../shared/shared-objects.js';
 import type { Calls } from './calls.js';
 import type { Channel } from './channel.js';
 import type { Context } from './context.js';
 
 /** What everything that runs in one worker has in common. */
-export interface Station {
+export interface WorkerScope {
   readonly worker: WorkerInfo;
   readonly channel: Channel;
   readonly calls: Calls;
   /** The tasks that are running. */
-  readonly running: Attempt[];
+  readonly running: TaskContext[];
   /** Which task the calling code belongs to. Following that slows every promise, so it waits for `hasHandles`. */
-  readonly current: AsyncLocalStorage<Attempt>;
+  readonly current: AsyncLocalStorage<TaskContext>;
   /** Whether a handle on a shared object has been made in this worker. */
   hasHandles: boolean;
   readonly concurrency: number;
@@ -24,36 +24,36 @@ export interface Station {
   data: unknown;
 }
 
-/** What an attempt needs of its assignment. Ticket 0 is the worker's own work: set-up, replays, teardown. */
-export type Errand = Pick<Assignment, 'ticket' | 'id' | 'attempt'> & {
-  readonly spec: Pick<Assignment['spec'], 'name' | 'emits'>;
+/** What an attempt needs of its attempt. Ticket 0 is the worker's own work: set-up, replays, teardown. */
+export type ContextSource = Pick<Attempt, 'ticket' | 'id' | 'number'> & {
+  readonly spec: Pick<Attempt['spec'], 'name' | 'emits'>;
 };
 
 /** One run of a user's function, and its `this`. Members that `Context` lacks are the runtime's own. */
-export class Attempt extends SharedObjectSource implements Context {
+export class TaskContext extends SharedObjectSource implements Context {
   readonly backend: unknown;
   readonly worker: WorkerInfo;
   running = false;
-  readonly #station: Station;
-  readonly #errand: Errand;
+  readonly #scope: WorkerScope;
+  readonly #source: ContextSource;
   #controller: AbortController | undefined;
   #puts: Set<Promise<unknown>> | undefined;
 
-  constructor(station: Station, errand: Errand) {
+  constructor(scope: WorkerScope, source: ContextSource) {
     super();
-    this.#station = station;
-    this.#errand = errand;
-    this.backend = station.backend;
-    this.worker = station.worker;
+    this.#scope = scope;
+    this.#source = source;
+    this.backend = scope.backend;
+    this.worker = scope.worker;
   }
 
   get data(): unknown {
-    return this.#station.data;
+    return this.#scope.data;
   }
 
   get task(): Context['task'] {
-    const { id, spec, attempt } = this.#errand;
-    return { id, name: spec.name, attempt };
+    const { id, spec, number } = this.#source;
+    return { id, name: spec.name, attempt: number };
   }
 
   get signal(): AbortSignal {
@@ -63,13 +63,13 @@ export class Attempt extends SharedObjectSource implements Context {
   /** Bound, so that it can be passed on as a callback. */
   get emit(): (value: unknown) => void {
     return (value) => {
-      const { ticket, spec } = this.#errand;
-      if (spec.emits && this.running) this.#station.channel.emit(ticket, encode(value, 'event'));
+      const { ticket, spec } = this.#source;
+      if (spec.emits && this.running) this.#scope.channel.emit(ticket, encode(value, 'event'));
     };
   }
 
   get ticket(): number {
-    return this.#errand.ticket;
+    return this.#source.ticket;
   }
 
   get aborted(): boolean {
@@ -91,12 +91,12 @@ export class Attempt extends SharedObjectSource implements Context {
   }
 
   protected caller(): Caller {
-    this.#station.hasHandles = true;
+    this.#scope.hasHandles = true;
     return {
       call: (ref, operation, payload) => {
         const owner = this.#owner();
         const ticket = owner?.ticket ?? 0;
-        const call = this.#station.calls.call(ref, operation, payload, ticket, owner?.signal);
+        const call = this.#scope.calls.call(ref, operation, payload, ticket, owner?.signal);
         if (owner && operation === 'put') {
           const puts = (owner.#puts ??= new Set());
           const done = (): void => void puts.delete(call.answer);
@@ -109,8 +109,8 @@ export class Attempt extends SharedObjectSource implements Context {
   }
 
   /** The task that a call belongs to, if any. A handle may have been made in `setup`, or by another task. */
-  #owner(): Attempt | undefined {
-    return [this.#station.current.getStore(), this].find((attempt) => attempt?.running);
+  #owner(): TaskContext | undefined {
+    return [this.#scope.current.getStore(), this].find((context) => context?.running);
   }
 
   #control(): AbortController {
