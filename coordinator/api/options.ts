@@ -14,6 +14,8 @@ export interface TaskDefaults {
 }
 
 export interface PoolOptions<Data = unknown> extends TaskDefaults {
+  /** Tells it from the program's other pools in `status`, the dashboard and the journal. Default: its order of creation. */
+  name?: string;
   /** Local workers; 0 for agents only. Default: the usable cores. */
   workers?: number;
   /** `host:port` for agents to dial. Port 0 picks one. Default: no port is opened. */

@@ -6,6 +6,7 @@ import type { Run } from '../../../shared/protocol/messages.js';
 import { checkToken } from '../../../shared/tls/token.js';
 import { UsageError } from '../../../shared/usage-error.js';
 import type { PoolOptions, TaskDefaults } from '../../api/options.js';
+import { NAME, nameNextPool, type PoolName } from './name.js';
 import { getOverrides } from './overrides.js';
 import { DEFAULT_RULES } from './plan.js';
 import { atLeast, checkOptions, flag, positive, type Rules, rule, text, whole } from './validate.js';
@@ -13,6 +14,7 @@ import { atLeast, checkOptions, flag, positive, type Rules, rule, text, whole } 
 const MAX_CONCURRENCY = 100_000;
 
 const RULES: Rules = {
+  name: NAME,
   workers: whole(0),
   listen: text,
   token: text,
@@ -37,7 +39,7 @@ const RULES: Rules = {
 };
 
 /** A pool's options: checked, overridden by the command line, and with the defaults filled in. */
-export interface Settings {
+export interface Settings extends PoolName {
   readonly workers: number;
   readonly listen: Address | undefined;
   readonly token: string | undefined;
@@ -79,6 +81,7 @@ export function settingsOf(given: PoolOptions): Settings {
     );
   }
   return {
+    ...nameNextPool(options.name),
     workers,
     listen: listen === undefined ? undefined : parseAddress(listen, 'listen'),
     token,
