@@ -10,6 +10,7 @@
  */
 import type { Hash } from 'node:crypto';
 import { textOf } from './encoder.js';
+import { type FileEntry, fileEntryOf } from './file-table.js';
 import { byteClassOf, bytesOf, errorClassOf, hiddenKeysOf, isDense, kindOf } from './kinds.js';
 import { type SharedRef, sharedRefOf } from './shared-ref.js';
 import { isWellFormed } from './writer.js';
@@ -89,6 +90,10 @@ function shapeOf(object: object): Shape {
     case 'ref': {
       const ref = sharedRefOf(object) as SharedRef;
       return { label: kind, parts: [ref.kind, ref.name, ref.size] };
+    }
+    case 'file': {
+      const { name, hash, path } = fileEntryOf(object) as FileEntry;
+      return { label: kind, parts: [name, hash ?? path] };
     }
     default:
       throw new TypeError(`There is no canonical form of ${kind.what}`);

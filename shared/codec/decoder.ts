@@ -15,6 +15,7 @@ export class Decoder {
   constructor(
     private readonly payload: Buffer,
     private readonly revive: Revive | undefined,
+    private readonly files: readonly unknown[] = [],
   ) {}
 
   decode(): unknown {
@@ -95,6 +96,11 @@ export class Decoder {
       case Tag.SharedRef: {
         const ref = { kind: this.text() as SharedRef['kind'], name: this.text(), size: this.f64() };
         return this.keep(this.revive ? this.revive(ref) : ref);
+      }
+      case Tag.FileRef: {
+        const file = this.files[this.count()];
+        if (file === undefined) throw this.damaged();
+        return this.keep(file);
       }
       default:
         throw this.damaged();

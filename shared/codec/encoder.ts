@@ -1,3 +1,4 @@
+import { type FileEntry, fileEntryOf } from './file-table.js';
 import { BYTE_CLASSES, MAX_LEVELS, Tag } from './format.js';
 import { PACKED_LENGTH } from './json.js';
 import { byteClassOf, bytesOf, errorClassOf, hiddenKeysOf, isDense, type Kind, kindOf } from './kinds.js';
@@ -14,6 +15,8 @@ export class Refusal extends Error {}
 export class Encoder {
   /** After a throw, the way from the root to the part that caused it. */
   readonly path: Step[] = [];
+  /** The files that it has met. */
+  readonly files: FileEntry[] = [];
   private readonly writer = new Writer();
   private readonly numbers = new Map<object, number>();
 
@@ -114,6 +117,9 @@ export class Encoder {
         writer.text(ref.name);
         return writer.f64(ref.size);
       }
+      case 'file':
+        writer.byte(Tag.FileRef);
+        return writer.count(this.files.push(fileEntryOf(object) as FileEntry) - 1);
     }
   }
 

@@ -14,6 +14,8 @@
  * Objects (tags from 16) are numbered from 0 in the order of their tags, for `Repeat` to refer to.
  */
 export const BINARY_MARK = 0;
+/** Starts a payload that lists files in front of the value, as file-table.ts describes. */
+export const FILES_MARK = 1;
 
 export const Tag = {
   Undefined: 0,
@@ -57,6 +59,8 @@ export const Tag = {
   Bytes: 27,
   /** text (kind), text (name), f64 (size) */
   SharedRef: 28,
+  /** count (an index into the payload's list of files) */
+  FileRef: 29,
 } as const;
 
 export const BYTE_CLASSES = [

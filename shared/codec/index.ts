@@ -1,18 +1,20 @@
 import { Decoder, type Revive } from './decoder.js';
 import { Encoder } from './encoder.js';
 import { explain } from './encoding-error.js';
-import { BINARY_MARK, MAX_LEVELS, Tag } from './format.js';
+import { bodyOf, type FileEntry, filesIn, withFiles } from './file-table.js';
+import { BINARY_MARK, FILES_MARK, MAX_LEVELS, Tag } from './format.js';
 import { toJson } from './json.js';
 
 export { canonical } from './canonical.js';
 export { EncodingError } from './encoding-error.js';
+export { FILE_REF, type FileEntry, fileEntryOf, filesIn, hasFiles, withFiles } from './file-table.js';
 export { MAX_PAYLOAD_BYTES } from './format.js';
 export { SHARED_REF, type SharedRef } from './shared-ref.js';
 export { encodeThrown } from './thrown.js';
 
 /**
  * An encoded value; never empty, and never to be changed. A string is JSON text. A Buffer is the binary
- * format if its first byte is 0, and otherwise JSON text in UTF-8.
+ * format if its first byte is 0, the same behind a list of files if it is 1, and otherwise JSON text in UTF-8.
  */
 export type Payload = string | Buffer;
 
@@ -28,15 +30,24 @@ export function encode(value: unknown, root: string, wrappers = 0): Payload {
   if (json !== undefined) return json;
   const encoder = new Encoder(MAX_LEVELS + wrappers);
   try {
-    return encoder.encode(value);
+    const payload = encoder.encode(value);
+    return encoder.files.length === 0 ? payload : withFiles(payload, encoder.files);
   } catch (thrown) {
     throw explain(thrown, root, encoder.path);
   }
 }
 
 /** A Buffer of 64 KiB or more in the value is a view on the payload. Everything else is a copy. */
-export function decode(payload: Payload, revive?: Revive): unknown {
+export function decode(
+  payload: Payload,
+  revive?: Revive,
+  reviveFile?: (entry: FileEntry) => unknown,
+): unknown {
   if (typeof payload === 'string') return JSON.parse(payload);
+  if (payload[0] === FILES_MARK) {
+    const files = filesIn(payload).map((entry) => reviveFile?.(entry) ?? entry);
+    return new Decoder(bodyOf(payload), revive, files).decode();
+  }
   if (payload[0] !== BINARY_MARK) return JSON.parse(payload.toString());
   if (payload.length === 2 && payload[1] === Tag.Undefined) return undefined;
   return new Decoder(payload, revive).decode();

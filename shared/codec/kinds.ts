@@ -1,4 +1,5 @@
 // What each object travels as, and which of its parts go with it.
+import { fileEntryOf } from './file-table.js';
 import { BYTE_CLASSES, type ByteClass, ERROR_CLASSES, type ErrorClass } from './format.js';
 import { sharedRefOf } from './shared-ref.js';
 
@@ -6,7 +7,7 @@ import { sharedRefOf } from './shared-ref.js';
 const { types } = process.getBuiltinModule('node:util');
 
 export type Kind =
-  'object' | 'bare' | 'array' | 'map' | 'set' | 'date' | 'regexp' | 'error' | 'bytes' | 'ref';
+  'object' | 'bare' | 'array' | 'map' | 'set' | 'date' | 'regexp' | 'error' | 'bytes' | 'ref' | 'file';
 
 export interface Unsendable {
   /** Such as "a Promise". */
@@ -24,6 +25,7 @@ export function kindOf(object: object): Kind | Unsendable {
     return BYTE_CLASSES.includes(byteClassOf(object)) ? 'bytes' : instanceOf(prototype);
   }
   if (object instanceof Error || types.isNativeError(object)) return 'error';
+  if (fileEntryOf(object)) return 'file';
   if (!hidesState(prototype)) return 'object';
   if (types.isMap(object)) return 'map';
   if (types.isSet(object)) return 'set';

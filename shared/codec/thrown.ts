@@ -1,5 +1,6 @@
 import { Encoder } from './encoder.js';
 import { summarize } from './encoding-error.js';
+import { fileEntryOf } from './file-table.js';
 import { instanceOf, kindOf } from './kinds.js';
 
 /** An error may refer to a whole application. Past this many objects, only its outline is worth sending. */
@@ -25,7 +26,8 @@ class Salvager extends Encoder {
   protected override kindOf(object: object): ReturnType<typeof kindOf> {
     if (++this.objects > MAX_OBJECTS) throw new RangeError('too many objects');
     try {
-      return kindOf(object);
+      const kind = kindOf(object);
+      return kind === 'file' ? { what: `the file ${fileEntryOf(object)?.name}` } : kind;
     } catch {
       return { what: 'an unreadable object' };
     }
