@@ -7,19 +7,20 @@ export interface LocalAgentOptions {
   readonly workers: number;
   readonly entry: Promise<string>;
   readonly token: string | undefined;
+  readonly workerEnv: Readonly<Record<string, string>>;
   /** The run is over, and every worker gone. */
   readonly onFinished: () => void;
 }
 
 /** The agent of a pool's local workers. It lives in the coordinator's process, so it needs no wire. */
-export function createLocalAgent({ workers, entry, token, onFinished }: LocalAgentOptions): Agent {
+export function createLocalAgent({ workers, entry, token, workerEnv, onFinished }: LocalAgentOptions): Agent {
   const alarm: Alarm = new Alarm(() => {
     const next = agent.advance();
     if (agent.finished) onFinished();
     return next;
   });
   const code = { has: () => true, store: () => {}, entry: () => entry };
-  const machine = new Machine({ code, dir: process.cwd(), workerEnv: {}, token, wake: alarm.wake });
+  const machine = new Machine({ code, dir: process.cwd(), workerEnv, token, wake: alarm.wake });
   const agent = new Agent(
     machine,
     { name: 'local', host: hostname(), labels: {}, workers, graceMs: 0 },

@@ -27,6 +27,7 @@ export interface Launch {
   /** The built module. The process starts without waiting for it. */
   readonly entry: Promise<string>;
   readonly env: NodeJS.ProcessEnv;
+  readonly execArgv: readonly string[];
 }
 
 /** A real worker process. While it is well, it does not hold the agent's process open. */
@@ -102,13 +103,13 @@ export class Child implements WorkerProcess {
     if (this.tree && !this.dead) killTrees([this.tree]);
   }
 
-  private start({ worker, init, env }: Launch): ChildProcess | undefined {
+  private start({ worker, init, env, execArgv }: Launch): ChildProcess | undefined {
     const failed = (error: unknown): void =>
       this.finish(`it could not be started: ${messageOf(error)}`, false);
     try {
       // A title can be no longer than the command line that it replaces, so the title is on that already.
       const title = `warmpool-worker ${worker.id} on ${worker.agent}`;
-      const child = spawn(process.execPath, [packageFile('dist/worker-main.js'), title], {
+      const child = spawn(process.execPath, [...execArgv, packageFile('dist/worker-main.js'), title], {
         cwd: init.dir,
         env,
         detached: true,

@@ -57,10 +57,14 @@ export class Machine implements Host {
     const entry = code.entry(run.codeHash);
     // The failure is reported through the process, unless that could not even start.
     entry.catch(() => {});
-    return new Child({ init, worker, entry, env: this.environment(worker) }, this.guard, listener);
+    return new Child(
+      { init, worker, entry, env: this.environment(worker, run), execArgv: run.execArgv },
+      this.guard,
+      listener,
+    );
   }
 
-  private environment({ id, slot }: Omit<WorkerInfo, 'pid'>): NodeJS.ProcessEnv {
+  private environment({ id, slot }: Omit<WorkerInfo, 'pid'>, run: Run): NodeJS.ProcessEnv {
     const { workerEnv, token } = this.options;
     // A pool that does not listen checks no token, and a short one could be part of any value, even PATH.
     const secret = token?.trim() ?? '';
@@ -69,6 +73,7 @@ export class Machine implements Host {
     for (const [name, value] of Object.entries(process.env)) {
       if (!name.startsWith('WARMPOOL_TOKEN') && !holdsSecret(value)) env[name] = value;
     }
+    Object.assign(env, run.env);
     for (const [name, value] of Object.entries(workerEnv))
       env[name] = value.replaceAll('{slot}', String(slot));
     env[WORKER_ID_VARIABLE] = id;

@@ -8,6 +8,7 @@ import { watchBackends } from './backend/deaths.js';
 import { Calls } from './calls.js';
 import { Channel, vanish } from './channel.js';
 import { loadModule } from './load.js';
+import { loadWatched } from './phase.js';
 import { Runner, type TaskFunction } from './runner.js';
 import { TaskContext, type WorkerScope } from './task-context.js';
 
@@ -108,7 +109,13 @@ export class Lifecycle {
 
   private async load({ entry, dir, payload }: Init): Promise<void> {
     this.scope.data = this.begin('setup').receive(payload);
-    const exported = await this.vital(() => loadModule(entry, dir));
+    const exported = await this.vital(() =>
+      loadWatched(
+        entry,
+        () => this.scope.running.length > 0,
+        () => loadModule(entry, dir),
+      ),
+    );
     for (const [name, value] of Object.entries(exported)) {
       if (typeof value !== 'function') continue;
       if (isTaskName(name)) this.tasks.set(name, value as TaskFunction);

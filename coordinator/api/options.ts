@@ -28,6 +28,10 @@ export interface PoolOptions<Data = unknown> extends TaskDefaults {
   files?: readonly (string | URL)[];
   /** Packages that agents load from their own `--dir`. */
   external?: readonly string[];
+  /** Variables for every worker: an object, or a list of `NAME=VALUE`. A name without a value has the program's own. */
+  env?: Readonly<Record<string, string | undefined>> | readonly string[];
+  /** Node.js flags for every worker. Default: the program's memory flags, `--expose-gc` and `--conditions`. */
+  execArgv?: readonly string[];
   /** Tasks at once in one worker. Default 1. */
   concurrency?: number;
   /** Start a worker only when a task needs it. Default false. */

@@ -36,6 +36,15 @@ export function switchOf(argv: object, flag: string): boolean {
   throw new UsageError(`${variableOf(flag)} must be true or false, not ${JSON.stringify(value)}`);
 }
 
+/** A repeatable `NAME[=VALUE]` flag. Its variable separates them by commas. */
+export function variablesOf(argv: object, flag: string): string[] | undefined {
+  const given =
+    valuesOf(argv, flag) ?? (process.env[variableOf(flag)] || undefined)?.split(/,\s*(?=\w+(?:[=,]|$))/);
+  if (given?.some((each) => /^(?:=|$)/.test(each)))
+    throw new UsageError(`--${flag} must be NAME or NAME=VALUE`);
+  return given;
+}
+
 /** A repeatable `NAME=VALUE` flag. Its variable separates pairs by commas. */
 export function pairsOf(argv: object, flag: string): Record<string, string> {
   const given = valuesOf(argv, flag);

@@ -6,11 +6,19 @@ import { newToken } from '../../shared/tls/token.js';
 import type { AnyModule, DataOf } from '../api/module.js';
 import type { PoolOptions } from '../api/options.js';
 import type { Pool as TypedPool } from '../api/pool.js';
-import { buildLocal, buildShipped, checkFiles, type LocalCode, type ShippedCode } from '../code/index.js';
+import {
+  buildLocal,
+  buildShipped,
+  checkFiles,
+  type LocalCode,
+  locate,
+  type ShippedCode,
+} from '../code/index.js';
 import type { Journal } from '../journal/journal.js';
 import type { PoolView } from '../monitor/observer.js';
 import { say } from '../monitor/say.js';
 import type { RunSettings } from '../scheduler/fleet.js';
+import { checkAncestry } from './ancestry.js';
 import { Engine } from './engine.js';
 import { joinLocalAgent } from './local-agent.js';
 import { getOverrides } from './options/overrides.js';
@@ -55,6 +63,7 @@ function joinCommand({ host, port }: Address, token: string): string {
 class Launch {
   private readonly module: string | URL;
   private readonly settings: Settings;
+  private readonly ancestry: Record<string, string>;
   /** Run last to first. */
   private readonly cleanUps: (() => unknown)[] = [];
   private code: LocalCode | undefined;
@@ -63,6 +72,7 @@ class Launch {
   constructor(module: string | URL, settings: Settings) {
     this.module = module;
     this.settings = settings;
+    this.ancestry = checkAncestry(locate(module, 'task module'));
   }
 
   async start(): Promise<Pool> {
@@ -170,7 +180,12 @@ class Launch {
     const entry = new Promise<string>((resolve) => {
       letLoad = resolve;
     });
-    const gone = joinLocalAgent(engine.scheduler, { workers, entry, token: token ?? this.settings.token });
+    const gone = joinLocalAgent(engine.scheduler, {
+      workers,
+      entry,
+      token: token ?? this.settings.token,
+      workerEnv: this.ancestry,
+    });
     this.cleanUps.push(() => gone);
     await engine.until(() => engine.scheduler.fleet.workers.size >= workers);
     return letLoad;

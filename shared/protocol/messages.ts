@@ -47,6 +47,8 @@ export type Run = Message<
     maxTasks: number;
     maxMemoryMb: number;
     setupTimeoutMs: number;
+    env: Readonly<Record<string, string>>;
+    execArgv: readonly string[];
     payload: Payload;
   }
 >;

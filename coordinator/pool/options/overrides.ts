@@ -17,6 +17,8 @@ export interface Overrides {
     journal?: string;
     dashboard?: string;
     token?: string;
+    /** Adds to the pool's own. */
+    env?: readonly string[];
   };
   onPool(pool: Supervised): void;
 }

@@ -10,6 +10,7 @@ import { NAME, nameNextPool, type PoolName } from './name.js';
 import { getOverrides } from './overrides.js';
 import { DEFAULT_RULES } from './plan.js';
 import { atLeast, checkOptions, flag, positive, type Rules, rule, text, whole } from './validate.js';
+import { ENV, EXEC_ARGV, environmentOf, inheritedFlags } from './worker-launch.js';
 
 const MAX_CONCURRENCY = 100_000;
 
@@ -17,7 +18,7 @@ const RULES: Rules = {
   name: NAME,
   workers: whole(0),
   listen: text,
-  token: text,
+  token: { ...text, secret: true },
   data: rule('anything', () => true),
   files: rule(
     'a list of paths',
@@ -35,6 +36,8 @@ const RULES: Rules = {
   agentTimeoutMs: atLeast(100),
   journal: text,
   dashboard: text,
+  env: ENV,
+  execArgv: EXEC_ARGV,
   ...DEFAULT_RULES,
 };
 
@@ -99,6 +102,8 @@ export function settingsOf(given: PoolOptions): Settings {
       maxTasks: limitOf(options.maxTasksPerWorker),
       maxMemoryMb: limitOf(options.maxWorkerMemoryMb),
       setupTimeoutMs: Math.min(options.setupTimeoutMs ?? 600_000, MAX_DELAY_MS),
+      env: environmentOf(given.env, getOverrides()?.options.env),
+      execArgv: [...(options.execArgv ?? inheritedFlags())],
       payload: encodeData(data),
     },
   };

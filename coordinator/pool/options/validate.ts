@@ -6,6 +6,8 @@ export interface Rule {
   /** Completes "must be …". */
   readonly expected: string;
   readonly accepts: (value: unknown) => boolean;
+  /** What was given is not to be shown. */
+  readonly secret?: boolean;
 }
 
 export type Rules = Readonly<Record<string, Rule>>;
@@ -31,11 +33,9 @@ export const flag = rule('true or false', (value) => typeof value === 'boolean')
 export const text = rule('a string that is not empty', (value) => typeof value === 'string' && value !== '');
 export const callback = rule('a function', (value) => typeof value === 'function');
 
-export function check(what: string, { expected, accepts }: Rule, value: unknown): void {
+export function check(what: string, { expected, accepts, secret }: Rule, value: unknown): void {
   if (accepts(value)) return;
-  // Whatever was given as the token may be the token.
-  const given =
-    what === 'token' ? '' : `, not ${inspect(value, { depth: 1, maxStringLength: 80, maxArrayLength: 5 })}`;
+  const given = secret ? '' : `, not ${inspect(value, { depth: 1, maxStringLength: 80, maxArrayLength: 5 })}`;
   throw new UsageError(`${what} must be ${expected}${given}`);
 }
 

@@ -52,6 +52,8 @@ const MESSAGES = {
     maxTasks: count,
     maxMemoryMb: ms,
     setupTimeoutMs: ms,
+    env: fc.dictionary(fc.stringMatching(/^[A-Z]{1,5}$/), text, { noNullPrototype: true }),
+    execArgv: list(text),
     payload,
   },
   code: { payload },
