@@ -33,13 +33,19 @@ export class Shell {
     execFileSync('mkfifo', [out, err]);
     const open = (path: string): number => openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
     this.#pipes = [open(out), open(err)];
+    // Opened again for the shell, since starting a child can make all that it is given block, in the parent too.
+    const lent = [open(out), open(err)];
     // Where the pipes can be reached without their names, a killed worker leaves nothing behind.
     const nameless = existsSync('/proc/self/fd');
     if (nameless) rmSync(this.#directory, { recursive: true });
     const targets = nameless ? '>/proc/self/fd/3 2>/proc/self/fd/4' : `>${quote(out)} 2>${quote(err)}`;
     this.#redirections = `</dev/null ${targets} 3<&- 4<&-`;
 
-    this.#child = spawn('/bin/sh', [], { cwd, stdio: ['pipe', 'pipe', 'inherit', ...this.#pipes] });
+    try {
+      this.#child = spawn('/bin/sh', [], { cwd, stdio: ['pipe', 'pipe', 'inherit', ...lent] });
+    } finally {
+      for (const pipe of lent) closeSync(pipe);
+    }
     this.#child.stdin?.on('error', () => {});
     this.#child.stdout?.on('data', (status: Buffer) => this.#onStatus(Number(status.toString())));
     this.#child.on('error', (error) => this.#abandon(`could not start: ${error.message}`));

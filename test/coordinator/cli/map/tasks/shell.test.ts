@@ -1,6 +1,17 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { Shell } from '../../../../../coordinator/cli/map/tasks/shell.js';
 
+// As where libuv uses posix_spawn, every descriptor that a child is given blocks from then on.
+// Any libuv does that to a child's stdin.
+vi.mock('node:child_process', async (original) => {
+  const real = await original<typeof import('node:child_process')>();
+  const spawn = (file, args, options) => {
+    for (const fd of options.stdio.filter(Number.isInteger)) real.spawnSync('true', { stdio: [fd] });
+    return real.spawn(file, args, options);
+  };
+  return { ...real, spawn };
+});
+
 let shell;
 const run = async (code) => String(await shell.run(code));
 beforeEach(() => {
@@ -28,6 +39,10 @@ test('large code and large output pass whole', async () => {
   await expect(run(`/bin/echo ${text}`)).rejects.toMatchObject({
     stderr: expect.stringContaining('too long'),
   });
+});
+
+test('a command may fill stderr while its stdout is quiet', async () => {
+  expect(await run('timeout 20 head -c 200000 /dev/zero >&2 && echo done')).toBe('done\n');
 });
 
 test('a failure carries its code and output, and the shell goes on', async () => {
