@@ -4,7 +4,25 @@ import { posix } from 'node:path';
 
 /** The cores that this process may keep busy: the machine's, within its CPU quota and Slurm's allocation. */
 export function usableCores(): number {
-  return Math.min(availableParallelism(), allowedCores('', process.env));
+  return Math.min(assignedCores('') ?? availableParallelism(), allowedCores('', process.env));
+}
+
+/**
+ * The cores that Linux may run this process on, whatever its quota. From Node.js 22, `availableParallelism`
+ * no longer tells: it applies the quota too, and rounds it down.
+ */
+export function assignedCores(root: string): number | undefined {
+  const assigned = coresIn(/^Cpus_allowed_list:(.*)$/m.exec(read(`${root}/proc/self/status`))?.[1] ?? '');
+  // A virtual machine's list includes cores that could be plugged in.
+  const online = new Set(coresIn(read(`${root}/sys/devices/system/cpu/online`)));
+  return assigned.filter((core) => online.has(core)).length || undefined;
+}
+
+/** From a list such as `0-3,8`. */
+function coresIn(list: string): number[] {
+  return [...list.matchAll(/(\d+)(?:-(\d+))?/g)].flatMap(([, first, last = first]) =>
+    Array.from({ length: Number(last) - Number(first) + 1 }, (_, step) => Number(first) + step),
+  );
 }
 
 /** The tightest limit, or Infinity. `root` is prefixed to every path under /proc and /sys. */

@@ -1,8 +1,13 @@
+import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { availableParallelism, tmpdir } from 'node:os';
+import { cpus, tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { allowedCores, usableCores } from '../../shared/cores.js';
+import { allowedCores, assignedCores, usableCores } from '../../shared/cores.js';
+import { folder } from '../support/processes.js';
+
+// As from Node.js 22 under a quota of 1.5.
+vi.mock('node:os', async (original) => ({ ...(await original<object>()), availableParallelism: () => 1 }));
 
 function machine(mount, membership, groups) {
   const root = mkdtempSync(join(tmpdir(), 'warmpool-test-'));
@@ -21,9 +26,9 @@ function machine(mount, membership, groups) {
 
 const v2 = '30 1 0:26 / /sys/fs/cgroup rw,nosuid shared:4 - cgroup2 cgroup2 rw';
 const v1 = (group) => `31 1 0:27 ${group} /sys/fs/cgroup/cpu,cpuacct rw - cgroup cgroup rw,cpu,cpuacct`;
-const quota = (folder, us) => ({
-  [`cpu,cpuacct${folder}/cpu.cfs_quota_us`]: us,
-  [`cpu,cpuacct${folder}/cpu.cfs_period_us`]: 100000,
+const quota = (group, us) => ({
+  [`cpu,cpuacct${group}/cpu.cfs_quota_us`]: us,
+  [`cpu,cpuacct${group}/cpu.cfs_period_us`]: 100000,
 });
 
 test.each([
@@ -65,5 +70,22 @@ test('an allocation lowers the machine’s count, and never raises it', () => {
   vi.stubEnv('SLURM_CPUS_PER_TASK', '1');
   expect(usableCores()).toBe(1);
   vi.stubEnv('SLURM_CPUS_PER_TASK', '100000');
-  expect(usableCores()).toBeLessThanOrEqual(availableParallelism());
+  expect(usableCores()).toBeLessThanOrEqual(cpus().length);
+});
+
+test.each([
+  ['0-3,8,10-11', '0-15', 7],
+  ['0-127', '0-1,3', 3],
+  ['0-3', '', undefined],
+])('cores %s, of which %j are online', (assigned, online, expected) => {
+  const root = folder({
+    'proc/self/status': `Cpus_allowed:\tff\nCpus_allowed_list:\t${assigned}\nMems_allowed_list:\t0\n`,
+    'sys/devices/system/cpu/online': online,
+  });
+  expect(assignedCores(root)).toBe(expected);
+});
+
+test("Node's own rounding of a quota does not count", () => {
+  const assigned = Number(execFileSync('python3', ['-c', 'import os; print(len(os.sched_getaffinity(0)))']));
+  expect(usableCores()).toBe(Math.min(assigned, allowedCores('', process.env)));
 });
