@@ -23,3 +23,12 @@ spec:
         valueLocation: warmpool_tasks_queued
         # Waiting tasks for each agent.
         targetValue: "20"
+    # The trigger that asks for more agents counts. This one keeps them while their last tasks run.
+    - type: metrics-api
+      metricType: AverageValue
+      metadata:
+        url: http://warmpool-coordinator.warmpool.svc:7701/metrics
+        format: prometheus
+        valueLocation: warmpool_tasks_running
+        # Each running task may be on another agent.
+        targetValue: "1"

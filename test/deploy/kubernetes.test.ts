@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
@@ -68,7 +68,8 @@ test('a value of the wrong type is caught', () => {
 
 const [job, deployment, service, scaler] = ['Job', 'Deployment', 'Service', 'ScaledObject'].map(find);
 const [coordinator, agent] = [job, deployment].map(({ spec }) => spec.template.spec.containers[0]);
-const [{ metadata: trigger }] = scaler.spec.triggers;
+const triggers = scaler.spec.triggers.map(({ metadata }) => metadata);
+const [trigger] = triggers;
 
 test('the names and ports agree', () => {
   expect(job.spec.template.metadata.labels).toMatchObject(service.spec.selector);
@@ -83,7 +84,8 @@ test('the names and ports agree', () => {
   };
   expect(agent.args).toContain(`${service.metadata.name}:${exposed('--listen').port}`);
   const { port, targetPort } = exposed('--dashboard');
-  expect(new URL(trigger.url).host).toBe(`${service.metadata.name}.${kustomization.namespace}.svc:${port}`);
+  for (const { url } of triggers)
+    expect(new URL(url).host).toBe(`${service.metadata.name}.${kustomization.namespace}.svc:${port}`);
   expect(coordinator.startupProbe.httpGet.port).toBe(targetPort);
   expect(coordinator.livenessProbe.httpGet.port).toBe(targetPort);
 
@@ -101,7 +103,12 @@ test("the containers' arguments run a job, which answers the probes and the auto
   const onLoopback = (arg) =>
     arg.replace('=/', `=${mounts}/`).replace(/[\w.-]+:(\d+)$/, (_, port) => `127.0.0.1:${ports[port]}`);
   const cwd = project({
-    'tasks.js': 'export const double = (n) => 2 * n;',
+    'tasks.js': `import { existsSync } from 'node:fs';
+      import { setTimeout } from 'node:timers/promises';
+      export async function double(n) {
+        while (n === 3 && !existsSync('${mounts}/go')) await setTimeout(10);
+        return 2 * n;
+      }`,
     [coordinator.args[1]]: `import { createPool } from 'warmpool';
       const pool = await createPool('tasks.js');
       console.log(await pool.map('double', [1, 2, 3]));
@@ -117,5 +124,15 @@ test("the containers' arguments run a job, which answers the probes and the auto
     expect((await get(httpGet.path)).status).toBe(200);
   }
   startCli(agent.args.map(onLoopback), { cwd: folder(), env });
+  const busy = await until(async () => {
+    const text = await metrics();
+    return /_queued 0\n.*_succeeded_total 2\n/s.test(text) && text;
+  });
+  const wanted = triggers.map(
+    ({ valueLocation, targetValue }) =>
+      Number(new RegExp(`^${valueLocation} (\\d+)$`, 'm').exec(busy)?.[1]) / targetValue,
+  );
+  expect(Math.max(...wanted), 'agents wanted while one is busy and nothing waits').toBe(1);
+  writeFileSync(join(mounts, 'go'), '');
   expect(await program.ended).toMatchObject({ code: 0, stdout: '[ 2, 4, 6 ]\n' });
 });

@@ -20,6 +20,11 @@ test('a misspelt setting is caught', async () => {
   expect((await analyze(['verify'], unit.replace('KillMode', 'KilMode'))).stderr).toContain('KilMode');
 });
 
+// Only a newer systemd is at hand, which would accept more.
+test('it uses only specifiers that systemd 247 knows', () => {
+  expect(unit.match(/%[^abBCEfgGhHiIjJlLmnNopPsStTuUvVwW%]/g)).toBeNull();
+});
+
 test('systemd rates its exposure at 2 of 10 or less', async () => {
   const rate = (text) => analyze(['security', '--offline=true', '--threshold=20'], text);
   expect(await rate(unit)).toMatchObject({ code: 0 });
@@ -39,7 +44,7 @@ test('its command serves a run, and drains when it alone gets SIGTERM', async ()
   const command = /^ExecStart=\/usr\/bin\/env warmpool (.*)$/m.exec(unit)?.[1] as string;
   const args = command
     .replace(/\$\{COORDINATOR}/, pool.address as string)
-    .replace('%d', folder({ token: `${TOKEN}\n` }));
+    .replace(/\$\{CREDENTIALS_DIRECTORY}/, folder({ token: `${TOKEN}\n` }));
   const agent = startCli(args.split(' '), { cwd: folder(), env: { WARMPOOL_TOKEN: undefined } });
   expect(await pool.apply('stopAgent', [agent.pid])).toBe(1);
   expect(await agent.ended).toMatchObject({ code: 0 });
