@@ -34,6 +34,8 @@ fi
 status=0
 wait "$coordinator" || status=$?
 # Lets the agents leave in order. Slurm ends whatever is left when this script exits.
-scancel --quiet --signal=TERM "$SLURM_JOB_ID" || true
+# In a job array, the last element's own id stands for all of them.
+job=${SLURM_ARRAY_JOB_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
+scancel --quiet --signal=TERM "${job:-$SLURM_JOB_ID}" || true
 for _ in {1..20}; do running "$agents" && sleep 0.25; done
 exit "$status"

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, symlinkSync } from 'node:fs';
+import { existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
@@ -14,8 +14,8 @@ const TASKS = `
 
 beforeAll(() => requireCommand(['sinfo'], 'These tests need a Slurm cluster, and none answers.'));
 
-/** Submits a program with this body, and resolves when Slurm says that the job has ended. */
-async function sbatch(body, flags: string[] = [], args: string[] = []) {
+/** Submits a program with this body. */
+async function submit(body, flags: string[] = [], args: string[] = []) {
   const cwd = project({
     'tasks.ts': TASKS,
     'my job.ts': `import { createPool } from 'warmpool';
@@ -33,14 +33,25 @@ async function sbatch(body, flags: string[] = [], args: string[] = []) {
   onTestFinished(async () => {
     await attempt(['scancel', id]);
   });
+  return { id, cwd, bin };
+}
+
+/** Resolves when Slurm says that the job has ended. */
+async function ending(id) {
   const [, state, code] = await until(async () => {
     await sleep(200);
     return /JobState=(COMPLETED|FAILED).*? ExitCode=(\d+)/s.exec(
       await output(['scontrol', 'show', 'job', id]),
     );
   }, 100_000);
+  return { state, code: Number(code) };
+}
+
+async function sbatch(body, flags?: string[], args?: string[]) {
+  const { id, cwd } = await submit(body, flags, args);
+  const end = await ending(id);
   const [stdout, stderr] = ['out', 'err'].map((file) => readFileSync(join(cwd, file), 'utf8'));
-  return { state, code: Number(code), stdout, stderr, cwd };
+  return { ...end, stdout, stderr, cwd };
 }
 
 test.for([1, 2])('a job with %i CPUs runs on one agent with as many workers, and ends', async (cpus) => {
@@ -78,4 +89,19 @@ test('the job ends when no agent is left', async () => {
     code: 1,
     stderr: expect.stringContaining('Every agent has ended'),
   });
+});
+
+// A small cluster runs one element at a time, so Slurm is asked which jobs each signal was meant for.
+test('each element of a job array signals only itself', async () => {
+  const scancel = await output(['sh', '-c', 'command -v scancel']);
+  const { id, cwd, bin } = await submit(`await pool.apply('where')`, ['--array=0-1', '--hold']);
+  const spy = `#!/bin/bash
+    scontrol show job "\${@: -1}" | grep -o 'ArrayTaskId=[^ ]*' >"signalled-$SLURM_ARRAY_TASK_ID"
+    exec ${scancel} "$@"`;
+  writeFileSync(join(bin, 'scancel'), spy, { mode: 0o755 });
+  await output(['scontrol', 'release', id]);
+  for (const element of [0, 1]) {
+    expect(await ending(`${id}_${element}`)).toEqual({ state: 'COMPLETED', code: 0 });
+    expect(readFileSync(join(cwd, `signalled-${element}`), 'utf8')).toBe(`ArrayTaskId=${element}\n`);
+  }
 });
