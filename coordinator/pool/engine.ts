@@ -2,6 +2,7 @@ import { Alarm, monotonicMs } from '../../shared/clock.js';
 import { canonical, EncodingError, encode, type Payload } from '../../shared/codec/index.js';
 import { unknownTask } from '../../shared/task-names.js';
 import { UsageError } from '../../shared/usage-error.js';
+import { Depot } from '../content/depot.js';
 import type { Journal } from '../journal/journal.js';
 import type { Effect, Fault } from '../scheduler/effects.js';
 import type { RunSettings } from '../scheduler/fleet.js';
@@ -25,6 +26,7 @@ export interface Source {
 export class Engine {
   readonly scheduler: Scheduler;
   readonly delivery: Delivery;
+  readonly depot = new Depot();
   readonly work = new Work((awaited) => this.diagnose(awaited));
   readonly sources = new Set<Source>();
   /** Called at the end of each step, so they must be cheap. */
