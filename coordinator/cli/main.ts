@@ -9,6 +9,9 @@ import { describeFailure, describeFailures } from '../pool/delivery/unseen.js';
 import { agentCommand } from './agent.js';
 import { explain } from './complaints.js';
 import { mapCommand } from './map/command.js';
+import { mapFlags } from './map/flags.js';
+import { plainWords } from './plain-words.js';
+import { poolFlags } from './pool-flags.js';
 import { runCommand } from './run.js';
 import { statusCommand } from './status.js';
 import { wasInterrupted } from './supervise.js';
@@ -23,7 +26,7 @@ const tokenCommand: CommandModule = {
 
 const COMMANDS = [runCommand, agentCommand, mapCommand, statusCommand, tokenCommand];
 const NAMES = COMMANDS.map(({ command }) => String(command).split(' ')[0] as string);
-const args = process.argv.slice(2);
+const args = plainWords(process.argv.slice(2), { ...poolFlags, ...mapFlags });
 
 /** By name, since the program may have its own copy of this package. */
 function isUsageError(error: unknown): boolean {

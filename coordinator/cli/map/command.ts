@@ -3,11 +3,11 @@ import { poolFlags } from '../pool-flags.js';
 import { type MapFlags, mapFlags } from './flags.js';
 
 export const mapCommand: CommandModule = {
-  command: 'map [file]',
+  command: 'map [file..]',
   describe: 'Run a function, a command or a warm program over every input',
   builder: (yargs: Argv) =>
     yargs
-      .positional('file', { type: 'string', describe: 'The inputs. Default: stdin' })
+      .positional('file', { type: 'string', describe: 'The inputs, plain or in gzip. Default, or -: stdin' })
       .options(mapFlags)
       .options(poolFlags)
       .example("ls *.log | $0 map --command 'gzip -k -- {}'", 'One command for each line')

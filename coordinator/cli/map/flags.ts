@@ -30,6 +30,15 @@ export const mapFlags = {
   encoding: { ...text, group: INPUT, describe: 'Such as windows-1251. Default: detected' },
   delimiter: { ...text, group: INPUT, describe: 'What separates columns. Default: detected' },
   'header-line': { ...text, group: INPUT, describe: 'The line that names the columns. Default: detected' },
+  // yargs lists these two in the help, but reads them as the negations of the next two.
+  'no-header': {
+    type: 'boolean',
+    group: INPUT,
+    describe: 'The first row is data. Columns are column1, column2…',
+  },
+  'no-quotes': { type: 'boolean', group: INPUT, describe: 'Quotes in a table are only text' },
+  header: { type: 'boolean', hidden: true },
+  quotes: { type: 'boolean', hidden: true },
   unordered: { type: 'boolean', group: OUTPUT, describe: 'Print results as they finish' },
   records: { type: 'boolean', group: OUTPUT, describe: 'Print one JSON record an input, failures included' },
   'fail-fast': { type: 'boolean', group: OUTPUT, describe: 'Stop at the first failure' },
@@ -37,4 +46,7 @@ export const mapFlags = {
   timeout: { ...text, group: OUTPUT, describe: 'The longest an input may run, such as 30s or 5m' },
 } as const satisfies Record<string, Options>;
 
-export type MapFlags = InferredOptionTypes<typeof mapFlags> & { readonly file: string | undefined };
+export type MapFlags = InferredOptionTypes<typeof mapFlags> & {
+  readonly file?: string[];
+  readonly '--'?: string[];
+};

@@ -17,6 +17,8 @@ export interface Entry {
   /** Its place among the records, from 0. */
   readonly index: number;
   readonly record: InputRecord;
+  /** The file that it is from, or `stdin`. */
+  readonly source: string;
 }
 
 const SHOWN_INPUT_LENGTH = 200;
@@ -26,14 +28,15 @@ const FLUSH_LENGTH = 64 * 1024;
 export class Report {
   failures = 0;
   readonly #mode: Pick<Mode, 'plain' | 'members'>;
-  readonly #sourceName: string;
+  /** Whether each record says which file its input is from. */
+  readonly #namesFiles: boolean;
   readonly #asRecords: boolean;
   /** Gathered until the event loop turns, since a write costs more than a fast task. */
   #gathered = '';
 
-  constructor(mode: Pick<Mode, 'plain' | 'members'>, sourceName: string, asRecords: boolean) {
+  constructor(mode: Pick<Mode, 'plain' | 'members'>, namesFiles: boolean, asRecords: boolean) {
     this.#mode = mode;
-    this.#sourceName = sourceName;
+    this.#namesFiles = namesFiles;
     this.#asRecords = asRecords;
   }
 
@@ -42,7 +45,9 @@ export class Report {
     let output: string | Uint8Array;
     try {
       const { value } = outcome;
-      output = this.#asRecords ? recordOf(entry, true, this.#mode.members(value)) : this.#mode.plain(value);
+      output = this.#asRecords
+        ? this.#recordOf(entry, true, this.#mode.members(value))
+        : this.#mode.plain(value);
     } catch (error) {
       return this.#fail(entry, { kind: 'encoding', message: `its result is not JSON: ${messageOf(error)}` });
     }
@@ -56,9 +61,16 @@ export class Report {
 
   #fail(entry: Entry, error: Failure): void {
     this.failures++;
-    if (this.#asRecords) this.#write(recordOf(entry, false, { error }));
+    if (this.#asRecords) this.#write(this.#recordOf(entry, false, { error }));
     this.flush();
-    say(`${this.#sourceName}: line ${entry.record.line}: ${shown(entry.record)}: ${error.message}`);
+    say(`${entry.source}: line ${entry.record.line}: ${shown(entry.record)}: ${error.message}`);
+  }
+
+  /** The input goes in as it was written, so that none of its numbers changes. */
+  #recordOf({ index, record, source }: Entry, ok: boolean, members: object): string {
+    const input = 'problem' in record ? toJson(record.text) : (record.json ?? toJson(record.value));
+    const file = this.#namesFiles ? `"file":${toJson(source)},` : '';
+    return `{"index":${index},${file}"line":${record.line},"input":${input},"ok":${ok},${toJson(members).slice(1)}\n`;
   }
 
   #write(output: string | Uint8Array): void {
@@ -71,12 +83,6 @@ export class Report {
     this.#gathered += output;
     if (this.#gathered.length >= FLUSH_LENGTH) this.flush();
   }
-}
-
-/** The input goes in as it was written, so that none of its numbers changes. */
-function recordOf({ index, record }: Entry, ok: boolean, members: object): string {
-  const input = 'problem' in record ? toJson(record.text) : (record.json ?? toJson(record.value));
-  return `{"index":${index},"line":${record.line},"input":${input},"ok":${ok},${toJson(members).slice(1)}\n`;
 }
 
 /** On one line, with nothing that a terminal would act on. */

@@ -63,7 +63,7 @@ class Run {
   constructor(mode: Mode, source: Source, flags: MapFlags) {
     this.#mode = mode;
     this.#source = source;
-    this.report = new Report(mode, source.name, flags.records ?? false);
+    this.report = new Report(mode, source.several, flags.records ?? false);
     this.ledger = new Ledger((entry, outcome) => {
       if (this.signal.aborted) return;
       if ('problem' in entry.record) this.#malformed++;
@@ -88,7 +88,7 @@ class Run {
     let index = 0;
     for await (const record of this.#records()) {
       if (this.signal.aborted) return;
-      const entry = { index: index++, record };
+      const entry = { index: index++, record, source: this.#source.name };
       let argument: unknown;
       try {
         if ('problem' in record) throw new UnfitInput(record.problem);

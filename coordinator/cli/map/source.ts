@@ -1,4 +1,4 @@
-import { createReadStream, fstatSync, openSync } from 'node:fs';
+import { accessSync, constants, createReadStream, fstatSync, openSync, statSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { codeOf, messageOf, UsageError } from '../../../shared/usage-error.js';
@@ -9,21 +9,46 @@ import { checkEncoding } from './input/encoding.js';
 import type { InputRecord, ReadOptions } from './input/input.js';
 import { formatOf, readRecords } from './input/read.js';
 
-/** The file or stdin that the inputs come from. */
+/** The files or stdin that the inputs come from. */
 export interface Source {
+  /** Of the file that is being read. */
   readonly name: string;
+  readonly several: boolean;
   readonly records: AsyncIterable<InputRecord>;
   close(): void;
 }
 
+/** Checks every file at once, and opens each in its turn. */
 export function openSource(flags: MapFlags): Source {
-  // yargs turns the usual `-` into an empty string.
-  const file = flags.file === '-' || flags.file === '' ? undefined : flags.file;
-  const name = file ?? 'stdin';
-  const options = readOptions(flags, file, (message) => say(`${name}: ${message}`));
-  const stream = file === undefined ? process.stdin : openFile(file);
-  if (file === undefined && process.stdin.isTTY) say('reading inputs from the terminal. Ctrl-D ends them.');
-  return { name, records: readRecords(stream, options), close: () => void stream.destroy() };
+  const given = [...(flags.file ?? []), ...(flags['--'] ?? [])];
+  const parts = (given.length > 0 ? given : ['-']).map((word) => {
+    const file = word === '-' || word === '' ? undefined : word;
+    const name = file ?? 'stdin';
+    const options = readOptions(flags, file, (message) => say(`${name}: ${message}`));
+    if (file !== undefined) checkFile(file);
+    return { file, name, options };
+  });
+  if (parts.filter(({ file }) => file === undefined).length > 1)
+    throw new UsageError('Stdin can be read only once: give - once.');
+
+  let stream: Readable | undefined;
+  let closed = false;
+  async function* records(): AsyncGenerator<InputRecord> {
+    for (const { file, name, options } of parts) {
+      if (closed) return;
+      source.name = name;
+      if (file === undefined && process.stdin.isTTY)
+        say('reading inputs from the terminal. Ctrl-D ends them.');
+      stream = file === undefined ? process.stdin : openFile(file);
+      yield* readRecords(stream, options);
+    }
+  }
+  const close = (): void => {
+    closed = true;
+    stream?.destroy();
+  };
+  const source = { name: '', several: parts.length > 1, records: records(), close };
+  return source;
 }
 
 function readOptions(flags: MapFlags, file: string | undefined, note: ReadOptions['note']): ReadOptions {
@@ -32,29 +57,45 @@ function readOptions(flags: MapFlags, file: string | undefined, note: ReadOption
   const header = flags['header-line'];
   const headerLine = header === undefined ? undefined : parseCount('header-line', header, 1);
   if (flags.null && format !== 'lines') throw new UsageError(`--null is for lines, not for ${format}.`);
-  if ((delimiter !== undefined || headerLine !== undefined) && format !== 'csv' && format !== 'tsv') {
-    throw new UsageError('--delimiter and --header-line are for tables. Add --format csv.');
+  const forTables = delimiter !== undefined || headerLine || flags.header === false || flags.quotes === false;
+  if (forTables && format !== 'csv' && format !== 'tsv') {
+    throw new UsageError(
+      '--delimiter, --header-line, --no-header and --no-quotes are for tables. Add --format csv.',
+    );
   }
+  if (headerLine && flags.header === false)
+    throw new UsageError('Give --header-line or --no-header, not both.');
   if (delimiter !== undefined && !/^[^"\r\n]$/u.test(delimiter)) {
     throw new UsageError(`--delimiter needs one character, such as ';' or '\\t', not "${delimiter}".`);
   }
   if (flags.encoding !== undefined) checkEncoding(flags.encoding);
-  return { format, null: flags.null, encoding: flags.encoding, delimiter, headerLine, note };
+  return {
+    format,
+    null: flags.null,
+    encoding: flags.encoding,
+    delimiter,
+    headerLine,
+    header: flags.header,
+    quotes: flags.quotes,
+    note,
+  };
 }
 
-function openFile(file: string): Readable {
-  let fd: number;
+function checkFile(file: string): void {
   try {
-    fd = openSync(file, 'r');
+    accessSync(file, constants.R_OK);
   } catch (error) {
     const reason = codeOf(error) === 'ENOENT' ? 'there is no such file' : messageOf(error);
     throw new UsageError(`Cannot read ${file}: ${reason}.`);
   }
-  const stats = fstatSync(fd);
-  if (stats.isDirectory())
+  if (statSync(file).isDirectory())
     throw new UsageError(`${file} is a folder. For its files, pipe in: find ${file} -type f`);
+}
+
+function openFile(file: string): Readable {
+  const fd = openSync(file, 'r');
   // A plain read of a quiet pipe cannot be cancelled, and would hold the process open.
-  return stats.isFIFO() && process.platform === 'linux'
+  return fstatSync(fd).isFIFO() && process.platform === 'linux'
     ? new Socket({ fd, writable: false })
     : createReadStream(file, { fd });
 }

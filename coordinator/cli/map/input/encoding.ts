@@ -24,7 +24,9 @@ const MARKS = [
 const ARCHIVES = [
   ['504b0304', 'a zip archive or a workbook. Save the sheet as CSV'],
   ['d0cf11e0', 'an Excel workbook. Save the sheet as CSV'],
-  ['1f8b08', 'compressed with gzip. Pipe it through zcat, and give --format'],
+  ['1f8b08', 'compressed twice. Pipe it through zcat, and give --format'],
+  ['28b52ffd', 'compressed with zstd. Pipe it through zstdcat, and give --format'],
+  ['fd377a58', 'compressed with xz. Pipe it through xzcat, and give --format'],
 ] as const;
 const SAMPLE_BYTES = 64;
 /** Western text has few accented letters in a row, while other scripts have whole words of them. */

@@ -10,6 +10,10 @@ export interface ReadOptions {
   readonly encoding?: string | undefined;
   readonly delimiter?: string | undefined;
   readonly headerLine?: number | undefined;
+  /** False if the first row is data. */
+  readonly header?: boolean | undefined;
+  /** False if quotes are only text. */
+  readonly quotes?: boolean | undefined;
   /** Hears of each thing that was assumed about the input. */
   readonly note: (message: string) => void;
 }

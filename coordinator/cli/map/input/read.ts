@@ -1,4 +1,5 @@
 import { extname } from 'node:path';
+import { unzipped } from './gunzip.js';
 import { FORMATS, type Format, type InputRecord, type ReadOptions, unreadable } from './input.js';
 import { parseRecord } from './json.js';
 import { readJsonArray } from './json-array.js';
@@ -7,7 +8,10 @@ import { readLines, readText } from './text.js';
 const ALIASES: Readonly<Record<string, Format>> = { ndjson: 'jsonl', tab: 'tsv' };
 
 export function formatOf(file: string): Format {
-  const extension = extname(file).slice(1).trim().toLowerCase();
+  const extension = extname(file.replace(/\.gz\s*$/i, ''))
+    .slice(1)
+    .trim()
+    .toLowerCase();
   return FORMATS.find((format) => format === extension || format === ALIASES[extension]) ?? 'lines';
 }
 
@@ -20,7 +24,7 @@ export async function* readRecords(
   options: ReadOptions,
 ): AsyncGenerator<InputRecord> {
   const { format } = options;
-  const pieces = readText(bytes, options);
+  const pieces = readText(unzipped(bytes), options);
   if (format === 'json') return yield* readJsonArray(pieces);
   const batches = readLines(pieces, options.null);
   if (format === 'csv' || format === 'tsv')

@@ -11,9 +11,13 @@ export interface Row {
 
 export interface Dialect {
   readonly delimiter: string;
+  /** Otherwise a quote is text like any other. */
+  readonly quotes: boolean;
   /** Spaces after a delimiter belong to no cell. */
   readonly spaced: boolean;
 }
+
+export const QUOTES_ADVICE = 'If quotes are only text here, give --no-quotes';
 
 /** The number of cells up to the last one that holds something. 0 for an empty row. */
 export function widthOf(cells: readonly string[]): number {
@@ -26,9 +30,8 @@ export function widthOf(cells: readonly string[]): number {
  */
 export class Rows {
   readonly #dialect: Dialect;
-  readonly #open = new RecordText('Is a quote left open?');
+  readonly #open = new RecordText(`Is a quote left open? ${QUOTES_ADVICE}.`);
   #openLine = 0;
-  #fileBreak = '';
 
   constructor(dialect: Dialect) {
     this.#dialect = dialect;
@@ -36,7 +39,6 @@ export class Rows {
 
   /** Returns the row that this line completes, if any. */
   add({ number, text, after }: Line): Row | Malformed | undefined {
-    this.#fileBreak ||= after;
     if (this.#open.empty) {
       const row = this.#row(text, number, false);
       if (row) return row;
@@ -44,8 +46,7 @@ export class Rows {
       this.#open.add(text, number);
       return undefined;
     }
-    // A file that was converted to CRLF or CR has them inside its cells too.
-    this.#open.add((after === this.#fileBreak ? '\n' : after) + text, this.#openLine);
+    this.#open.add(after + text, this.#openLine);
     const closes = text.includes('"') && this.#row(`"${text}`, number, true);
     return closes ? this.end() : undefined;
   }
@@ -54,13 +55,19 @@ export class Rows {
   end(): Row | Malformed | undefined {
     if (this.#open.empty) return undefined;
     const [text, line] = [this.#open.take(), this.#openLine];
-    return this.#row(text, line, true) ?? { line, text, problem: 'a quote is opened and never closed' };
+    return (
+      this.#row(text, line, true) ?? {
+        line,
+        text,
+        problem: `a quote is opened and never closed. ${QUOTES_ADVICE}`,
+      }
+    );
   }
 
   /** Undefined if the text ends inside quotes. */
   #row(text: string, line: number, multiline: boolean): Row | Malformed | undefined {
-    const { delimiter, spaced } = this.#dialect;
-    if (!text.includes('"')) {
+    const { delimiter, quotes, spaced } = this.#dialect;
+    if (!quotes || !text.includes('"')) {
       const cells = text.split(delimiter);
       return { line, text, cells: spaced ? cells.map((cell) => cell.trimStart()) : cells };
     }
@@ -80,6 +87,10 @@ export class Rows {
     }
     if (typeof row === 'object') return row;
     if (row === 'CSV_QUOTE_NOT_CLOSED') return undefined;
-    return { line, text, problem: 'text follows a closing quote. A quote inside quotes is written twice' };
+    return {
+      line,
+      text,
+      problem: `text follows a closing quote. A quote inside quotes is written twice. ${QUOTES_ADVICE}`,
+    };
   }
 }

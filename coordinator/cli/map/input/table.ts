@@ -1,6 +1,6 @@
 import { type InputRecord, type Malformed, type ReadOptions, unreadable } from './input.js';
-import { findLayout, unreadableHeader } from './layout.js';
-import { type Row, Rows, widthOf } from './rows.js';
+import { findLayout, type Layout, unreadableHeader } from './layout.js';
+import { QUOTES_ADVICE, type Row, Rows, widthOf } from './rows.js';
 import type { Line } from './text.js';
 
 const SAMPLE_LINES = 50;
@@ -13,42 +13,104 @@ export async function* readTable(
   batches: AsyncIterable<Line[]>,
   options: ReadOptions,
 ): AsyncGenerator<InputRecord> {
-  let rows: Rows | undefined;
-  let headerLine = 0;
-  let names: string[] | undefined;
-  const convert = (row: Row | Malformed | undefined): InputRecord | undefined => {
-    if (!row || row.line < headerLine) return undefined;
-    if (!('cells' in row)) {
-      if (!names) throw unreadableHeader(row);
-      return row;
-    }
-    if (names) return widthOf(row.cells) > 0 ? toRecord(row, names) : undefined;
-    names = columnNames(row);
-    return undefined;
-  };
-
+  let table: Table | undefined;
   for await (const lines of sampleFirst(batches, options.headerLine ?? 1)) {
-    if (!rows) {
+    if (!table) {
       const layout = findLayout(lines.slice(0, SAMPLE_LINES), options);
       const open = layout
         ? undefined
         : lines.find(({ text }) => text.includes('"') && /[^\s",;]/.test(text) && !/^"?sep=/i.test(text));
-      if (open) throw unreadable(open.number, 'the header has a stray quote.');
+      if (open) throw unreadable(open.number, `the first row has a stray quote. ${QUOTES_ADVICE}.`);
       if (!layout) continue;
-      rows = new Rows(layout);
-      headerLine = layout.headerLine;
+      table = new Table(layout, options);
     }
     for (const line of lines) {
-      const record = convert(rows.add(line.number < headerLine ? { ...line, text: '' } : line));
+      const record = table.add(line);
       if (record) yield record;
     }
   }
-  const last = convert(rows?.end());
+  const last = table?.end();
   if (last) yield last;
-  if (!names && options.headerLine) {
+  if (!table?.hasHeader && options.headerLine) {
     throw unreadable(options.headerLine, '--header-line names this line, but the input ends before it.');
   }
 }
+
+/** Turns the lines of a table whose layout is known into records. */
+class Table {
+  readonly #layout: Layout;
+  readonly #options: ReadOptions;
+  readonly #rows: Rows;
+  /** Empty for a column without one. */
+  #names: string[] | undefined;
+  #notedQuotes = false;
+
+  constructor(layout: Layout, options: ReadOptions) {
+    this.#layout = layout;
+    this.#options = options;
+    this.#rows = new Rows(layout);
+    if (options.header === false) this.#names = Array.from({ length: layout.columns }, (_, at) => nameAt(at));
+  }
+
+  get hasHeader(): boolean {
+    return this.#names !== undefined;
+  }
+
+  add(line: Line): InputRecord | undefined {
+    return line.number < this.#layout.firstLine ? undefined : this.#convert(this.#rows.add(line));
+  }
+
+  end(): InputRecord | undefined {
+    return this.#convert(this.#rows.end());
+  }
+
+  #convert(row: Row | Malformed | undefined): InputRecord | undefined {
+    if (!row) return undefined;
+    if (!('cells' in row)) {
+      if (!this.#names) throw unreadableHeader(row);
+      return row;
+    }
+    this.#noteJoinedRows(row);
+    if (this.#names) return widthOf(row.cells) > 0 ? this.#toRecord(row, this.#names) : undefined;
+    this.#names = columnNames(row);
+    return undefined;
+  }
+
+  /** A quote that opens one cell by chance, and another that closes a later one, make several rows into one. */
+  #noteJoinedRows({ text, line }: Row): void {
+    if (this.#notedQuotes || !/[\r\n]/.test(text)) return;
+    const { delimiter, columns } = this.#layout;
+    const lines = text.split(/[\r\n]+/);
+    const whole = lines.filter((part) => part.split(delimiter).length === columns).length;
+    // Cells seldom hold tabs, but often commas.
+    if (delimiter === '\t' ? whole < 2 : columns === 1 || whole < lines.length) return;
+    this.#notedQuotes = true;
+    this.#options.note(`line ${line}: quotes join ${lines.length} lines into one row. ${QUOTES_ADVICE}.`);
+  }
+
+  #toRecord({ cells, line, text }: Row, names: readonly string[]): InputRecord {
+    const named = widthOf(names);
+    // Unnamed columns at the end count only in a row that has just as many, and so has not slipped.
+    const fits = cells.length === names.length || (cells.length >= named && widthOf(cells) <= named);
+    const { headerLine, header } = this.#options;
+    if (!fits && headerLine && names.length === 1)
+      return this.#toRecord({ cells: [text], line, text }, names);
+    if (!fits) {
+      const advice = cells.length > named ? '. Quote the field, or check --delimiter and --header-line' : '';
+      const model = header === false ? 'first row' : 'header';
+      const problem = `expected ${named} fields, as in the ${model}, but found ${cells.length}${advice}`;
+      return { line, text, problem };
+    }
+    // A column without a name, such as a spreadsheet's margin, counts only where it holds something.
+    const entries = names.flatMap((name, at) =>
+      name || (at < named ? cells[at] : cells[at]?.trim()) ? [[name || nameAt(at), cells[at]]] : [],
+    );
+    const value: unknown = Object.fromEntries(entries);
+    return { line, value, json: JSON.stringify(value) };
+  }
+}
+
+const nameAt = (at: number): string => `column${at + 1}`;
 
 /** Makes the first batch long enough to judge. It starts at the first line that may matter. */
 async function* sampleFirst(batches: AsyncIterable<Line[]>, firstLine: number): AsyncGenerator<Line[]> {
@@ -84,31 +146,16 @@ function unlessPaused<T>(arrival: Promise<T>): Promise<T | undefined> {
 }
 
 function columnNames({ cells, line }: Row): string[] {
-  const names = cells.slice(0, widthOf(cells)).map((cell) => cell.trim());
+  const names = cells.map((cell) => cell.trim());
   const seen = new Set<string>();
   for (const name of names.filter(Boolean)) {
     if (seen.has(name)) {
-      throw unreadable(line, `two columns are named "${name}". Rename one, or give --header-line.`);
+      throw unreadable(
+        line,
+        `two columns are named "${name}". Rename one, or give --header-line or --no-header.`,
+      );
     }
     seen.add(name);
   }
   return names;
-}
-
-function toRecord({ cells, line, text }: Row, names: readonly string[]): InputRecord {
-  if (cells.length < names.length || widthOf(cells) > names.length) {
-    const advice =
-      cells.length > names.length ? '. Quote the field, or check --delimiter and --header-line' : '';
-    return {
-      line,
-      text,
-      problem: `expected ${names.length} fields, as in the header, but found ${cells.length}${advice}`,
-    };
-  }
-  // A column without a name, such as a spreadsheet's margin, counts only where it holds something.
-  const entries = names.flatMap((name, at) =>
-    name || cells[at] ? [[name || `column${at + 1}`, cells[at]]] : [],
-  );
-  const value: unknown = Object.fromEntries(entries);
-  return { line, value, json: JSON.stringify(value) };
 }

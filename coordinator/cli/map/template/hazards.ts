@@ -14,7 +14,7 @@ export interface Slot {
   integer: boolean;
 }
 
-const SHELLS = /^(a|ba|da|k|mk|z|c|tc|fi)?sh$/;
+const SHELLS = /^(a|r?ba|da|ya|k|mk|pdk|z|c|tc|fi)?sh$/;
 /** These join all their arguments, and hand them to a shell. */
 const EVALUATORS = ['eval', 'trap', 'alias', 'ssh', 'watch', 'parallel'];
 /** These hand the value of their -c to a shell. */
@@ -27,6 +27,24 @@ const STDIN_FILE = /^\/(dev\/stdin|dev\/fd\/0|proc\/self\/fd\/0)$/;
 /** Options of ssh that end in a letter whose value is the next word. */
 const SSH_VALUE_FOLLOWS = /^-[46AaCfGgKkMNnqsTtVvXxYy]*[BbcDEeFIiJLlmOoPpQRSWw]$/;
 const COMPARISONS = /^-(eq|ne|lt|le|gt|ge|v)$/;
+
+/**
+ * Whether this word expands to a shell's name, as far as can be seen: `$SHELL`, `${X:-sh}`, `$(which bash)`, or
+ * a variable that the template or the environment sets to a shell. `$CC -c {}` has to stay allowed.
+ */
+export function expandsToShell(text: string, template: string): boolean {
+  const isShell = (value = ''): boolean => SHELLS.test(basename(value.trim()));
+  const found = /^(?:\$\(|`)\s*(?:which|command -v|type -[pP])\s+(\S+?)\s*[)`]$/.exec(text)?.[1];
+  if (found) return isShell(found) || expandsToShell(found, template);
+  const [, name, fallback] = /^\$\{?(\w+)(?::?[-=?](.*))?\}?$/.exec(text) ?? [];
+  if (!name) return false;
+  if (/^0$|(^|_)(SHELL|BASH|SH)$/i.test(name) || isShell(process.env[name])) return true;
+  const assignment = new RegExp(`\\b${name}=((?:\\$\\([^)]*\\)|\`[^\`]*\`|[^\\s;&|])*)`, 'g');
+  const values = [...template.matchAll(assignment)].map(([, value = '']) => value.replace(/['"]/g, ''));
+  if (fallback) values.push(fallback.replace(/\}$/, ''));
+  const others = template.replace(assignment, '');
+  return values.some((value) => isShell(value) || expandsToShell(value, others));
+}
 
 /** Whether the word after these could be a keyword. */
 export function areKeywords(words: readonly Word[]): boolean {

@@ -1,5 +1,13 @@
 import { UsageError } from '../../../../shared/usage-error.js';
-import { areKeywords, evaluatorIn, invocation, markArithmetic, type Slot, type Word } from './hazards.js';
+import {
+  areKeywords,
+  evaluatorIn,
+  expandsToShell,
+  invocation,
+  markArithmetic,
+  type Slot,
+  type Word,
+} from './hazards.js';
 import { StdinFlow } from './stdin.js';
 
 /** Shell code in which each placeholder has become a reference to the variable of its slot. */
@@ -14,6 +22,14 @@ interface HereDocument {
   readonly stripsTabs: boolean;
 }
 
+/** What is the same for a template and for all the code that is nested in it. */
+interface Whole {
+  readonly template: string;
+  readonly isField: (name: string) => boolean;
+  readonly slots: Slot[];
+  readonly stdin: StdinFlow;
+}
+
 const PLACEHOLDER = /\{([^{}\n]*)\}/y;
 const HERE_DOCUMENT = /<<(-?)[ \t]*((?:'[^']*'|"[^"]*"|\\.|[^\s;&|()<>'"\\])+)/y;
 const PLAIN_WORD = /^[\w.-]+$/;
@@ -26,23 +42,26 @@ export const variableOf = (slot: number): string => `_warmpool_${slot}`;
  */
 export function rewrite(template: string, isField: (name: string) => boolean): Script {
   const slots: Slot[] = [];
-  return { code: new Rewriter(template, isField, slots, new StdinFlow()).commands(false), slots };
+  return {
+    code: new Rewriter(template, { template, isField, slots, stdin: new StdinFlow() }).commands(false),
+    slots,
+  };
 }
 
 /** Each method consumes one construct and returns its new text. */
 class Rewriter {
   readonly #source: string;
-  readonly #isField: (name: string) => boolean;
+  readonly #whole: Whole;
   readonly #slots: Slot[];
   readonly #stdin: StdinFlow;
   #at = 0;
   #hereDocuments: HereDocument[] = [];
 
-  constructor(source: string, isField: (name: string) => boolean, slots: Slot[], stdin: StdinFlow) {
+  constructor(source: string, whole: Whole) {
     this.#source = source;
-    this.#isField = isField;
-    this.#slots = slots;
-    this.#stdin = stdin;
+    this.#whole = whole;
+    this.#slots = whole.slots;
+    this.#stdin = whole.stdin;
   }
 
   /** Reads to the end or, when `nested`, through the `)` that closes a command substitution. */
@@ -114,7 +133,7 @@ class Rewriter {
     return code;
   }
 
-  /** Returns its code, and its text without quotes, with a NUL for each placeholder. */
+  /** Returns its code, and its text without quotes, with a NUL for each placeholder and `sh` for any shell. */
   #word(): [string, string] {
     let code = '';
     while (this.#sees(/[^ \t\n;&|()<>]/y)) {
@@ -123,7 +142,8 @@ class Rewriter {
       else if (this.#sees(/\$'/y)) code += this.#refuseInside("$'…'", this.#take(/\$'(\\.|[^'\\])*'?/sy));
       else code += this.#placeholder('"', '"') ?? this.#expansion(false) ?? this.#take(/\\?[^]/y);
     }
-    return [code, code.replace(/\$\{_warmpool_\d+\}/g, '\0').replace(/['"\\]/g, '')];
+    const text = code.replace(/\$\{_warmpool_\d+\}/g, '\0').replace(/['"\\]/g, '');
+    return [code, expandsToShell(text, this.#whole.template) ? 'sh' : text];
   }
 
   #singleQuoted(): string {
@@ -225,14 +245,14 @@ class Rewriter {
 
   #placeholder(before: string, after: string): string | undefined {
     const [whole, name] = this.#match(PLACEHOLDER) ?? [];
-    if (!whole || name === undefined || !this.#isField(name)) return undefined;
+    if (!whole || name === undefined || !this.#whole.isField(name)) return undefined;
     this.#at += whole.length;
     this.#stdin.sawInput();
     return `${before}\${${variableOf(this.#slots.push({ name, integer: false }) - 1)}}${after}`;
   }
 
   #holdsPlaceholder(text: string): boolean {
-    return bracedNames(text).some(this.#isField);
+    return bracedNames(text).some(this.#whole.isField);
   }
 
   #refuseInside(place: string, text: string): string {
@@ -243,7 +263,7 @@ class Rewriter {
   }
 
   #within(source: string): Rewriter {
-    return new Rewriter(source, this.#isField, this.#slots, this.#stdin);
+    return new Rewriter(source, this.#whole);
   }
 
   #match(sticky: RegExp): RegExpExecArray | null {

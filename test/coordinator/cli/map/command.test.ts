@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { beforeEach, expect, test } from 'vitest';
 import { CLI, folder, freePort, startAgent, startCli, until } from '../../../support/processes.js';
 
@@ -56,6 +57,39 @@ test("a spreadsheet's export gives its fields", async () => {
     stdout: 'Zoë 007\na;b 8\n',
     stderr: expect.stringContaining('line 3'),
   });
+});
+
+test('several files are read in turn, each in its own format', async () => {
+  write('a.csv.gz', gzipSync('n\nx\n'));
+  write('help', 'y\n');
+  write('-b.jsonl', '{oops\n');
+  const backend = 'echo "-> "; cat';
+  const args = [
+    '--records',
+    '--ready',
+    '-> ',
+    '--backend',
+    backend,
+    'a.csv.gz',
+    '-',
+    'help',
+    '--',
+    '-b.jsonl',
+  ];
+  const { stdout, stderr } = await map('z\n', ...args);
+  expect(jsonLines(stdout)).toMatchObject([
+    { index: 0, file: 'a.csv.gz', line: 2, value: '{"n":"x"}' },
+    { index: 1, file: 'stdin', line: 1, value: 'z' },
+    { index: 2, file: './help', line: 1, value: 'y' },
+    { index: 3, file: '-b.jsonl', line: 1, ok: false },
+  ]);
+  expect(stderr).toMatch(/^warmpool: -b.jsonl: line 1/);
+});
+
+test('--no-header and --no-quotes keep every row', async () => {
+  write('a.tsv', '1\t"open\n2\t15"\n');
+  const result = await map('', '--no-header', '--no-quotes', 'a.tsv', '--command', 'echo {column2}');
+  expect(result).toMatchObject({ code: 0, stdout: '"open\n15"\n', stderr: '' });
 });
 
 test('--task prints JSON, and rounds no integer', async () => {

@@ -5,7 +5,7 @@ import { until } from '../../../support/processes.js';
 
 const fake = vi.hoisted(() => ({ records: undefined, onLog: undefined }));
 vi.mock('../../../../coordinator/cli/supervise.js', () => ({ supervise() {}, wasInterrupted: () => false }));
-vi.mock('../../../../coordinator/say.js', () => ({ say() {} }));
+vi.mock('../../../../coordinator/monitor/say.js', () => ({ say() {} }));
 vi.mock('../../../../coordinator/cli/map/source.js', () => ({
   openSource: () => ({ name: 'stdin', records: fake.records, close() {} }),
 }));

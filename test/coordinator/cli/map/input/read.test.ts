@@ -1,4 +1,5 @@
 import { PassThrough } from 'node:stream';
+import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
@@ -35,11 +36,13 @@ const saving = fc.record({
   mark: fc.boolean(),
   newline: fc.constantFrom('\n', '\r\n', '\r'),
   finalNewline: fc.boolean(),
+  zipped: fc.boolean(),
   sizes: fc.array(fc.integer({ min: 1, max: 40 }), { minLength: 1 }),
 });
-function save(text, { encoding, mark, newline, finalNewline }) {
+function save(text, { encoding, mark, newline, finalNewline, zipped }) {
   const whole = (text + (finalNewline ? '\n' : '')).replaceAll('\n', newline);
-  return iconv.encode(whole, encoding, { addBOM: mark || encoding !== 'utf-8' });
+  const bytes = iconv.encode(whole, encoding, { addBOM: mark || encoding !== 'utf-8' });
+  return zipped ? gzipSync(bytes) : bytes;
 }
 const textOf = (...extra) =>
   fc.string({ unit: fc.constantFrom(...Array.from(`aZ07 ,;'"\\{]é日😀`), ...extra) });
@@ -97,7 +100,8 @@ describe('however a file is saved and cut into chunks', () => {
           text += `\n${gap.replaceAll('D', delimiter)}`;
           const line = text.split('\n').length;
           text += row.map(cell).join(delimiter);
-          return { line, value: { a: row[0], b: row[1], c: row[2] } };
+          const [a, b, c] = row.map((saved) => saved.replaceAll('\n', how.newline));
+          return { line, value: { a, b, c } };
         });
         const { records, error } = await read(save(text, how), 'csv', {}, how.sizes);
         expect(error).toBeUndefined();
@@ -163,6 +167,71 @@ test.each([
     ],
   ],
   ['CRLF in a cell of an LF file', 'a,b\n"x\r\ny",1\n', 'csv', {}, [{ a: 'x\r\ny', b: '1' }]],
+  ['CRLF in a cell of a CRLF file', 'id,text\r\n1,"a\r\nb"\r\n', 'csv', {}, [{ id: '1', text: 'a\r\nb' }]],
+  [
+    'unnamed last columns',
+    'id,,\n1,a,b\n2,c,d\n',
+    'csv',
+    {},
+    [
+      { id: '1', column2: 'a', column3: 'b' },
+      { id: '2', column2: 'c', column3: 'd' },
+    ],
+  ],
+  ['one unnamed last column', 'name,age,\nAnn,7,x\n', 'csv', {}, [{ ...ANN[0], column3: 'x' }]],
+  [
+    'figures in unnamed columns',
+    'name,,\nAnn,7,x\n',
+    'csv',
+    {},
+    [{ name: 'Ann', column2: '7', column3: 'x' }],
+  ],
+  ['a padded title', 'Staff,\nname,age\nAnn,7\n', 'csv', {}, ANN],
+  ['a padded title above years', 'Sales,\nname,2024\nAnn,7\n', 'csv', {}, [{ name: 'Ann', 2024: '7' }]],
+  [
+    'a padded title above a scale',
+    'Dose,,\nname,1,5\nAnn,7,3\n',
+    'csv',
+    {},
+    [{ name: 'Ann', 1: '7', 5: '3' }],
+  ],
+  ['a title above spaced names', 'Staff\nname, age\nAnn, 7\n', 'csv', {}, ANN],
+  [
+    'commas in one column',
+    'name\nLee, Bo\nAl\n',
+    'csv',
+    { headerLine: 1 },
+    [{ name: 'Lee, Bo' }, { name: 'Al' }],
+  ],
+  [
+    'no header',
+    'sep=;\n\n1;1\nb;\n',
+    'csv',
+    { header: false },
+    [
+      { column1: '1', column2: '1' },
+      { column1: 'b', column2: '' },
+    ],
+  ],
+  [
+    'no header, and a bad first row',
+    '"a"b,c\n1,2\n',
+    'csv',
+    { header: false },
+    [expect.stringContaining('closing quote'), { column1: '1', column2: '2' }],
+  ],
+  [
+    'no quotes',
+    'a\tb\n1\t"open\n2\t"x"\n3\t15"\n',
+    'tsv',
+    { quotes: false },
+    [
+      { a: '1', b: '"open' },
+      { a: '2', b: '"x"' },
+      { a: '3', b: '15"' },
+    ],
+  ],
+  ['joined gzip files', Buffer.concat([gzipSync('1\n'), gzipSync('2\n')]), 'jsonl', {}, [1, 2]],
   ['a named header line', 'Made,"today\nname,age\nAnn,7\n', 'csv', { headerLine: 2 }, ANN],
   ['lists in one column', 'tags\na|b\nc|d\n', 'csv', { headerLine: 1 }, [{ tags: 'a|b' }, { tags: 'c|d' }]],
   ['years as names', 'name,2024\nAnn,7\n', 'csv', {}, [{ name: 'Ann', 2024: '7' }]],
@@ -185,6 +254,33 @@ test('what is assumed is said', async () => {
 });
 
 test.each([
+  ['https://a.invalid/1\nhttps://a.invalid/2\n', 'csv', '--no-header'],
+  ['Ann,7\nBo,8\n', 'csv', '--no-header'],
+  ['ann@a.invalid\n', 'csv', '--no-header'],
+  ['cat.png\tcat\ndog.png\tdog\n', 'tsv', '--no-header'],
+  ['2024-01-02,rain\n2024-01-03,sun\n', 'csv', '--no-header'],
+  ['user7\nuser12\n', 'csv', '--no-header'],
+  ['id\ttext\n1\t"open\n2\tplain\n3\t15"\n4\t"a\n5\tb"\n', 'tsv', 'line 2: quotes join 3 lines.*--no-quotes'],
+  ['id,text\n1,"open\n2,15"\n', 'csv', '--no-quotes'],
+])('%j as %s has one notice, of %s', async (content, format, notice) => {
+  expect((await read(content, format)).notes).toEqual([expect.stringMatching(notice)]);
+});
+
+test.each([
+  ['name,2024,q1,user.id\nAnn,7,8,x\n', 'csv', {}],
+  ['id,,\n1,a,b\n', 'csv', {}],
+  ['id\ttext\n1\t"a\nb"\n', 'tsv', {}],
+  ['1,2\n3,4\n', 'csv', { headerLine: 1 }],
+  ['1,2\n3,4\n', 'csv', { header: false }],
+])('%j as %s with %j has no notice', async (content, format, options) => {
+  expect(await read(content, format, options)).toMatchObject({ notes: [], error: undefined });
+});
+
+test.each([
+  [gzipSync('a\nb\nc').subarray(0, -4), 'lines', /gzip.*cut short/, ['a', 'b']],
+  ['name\nSmith, John\nDoe, Jane\n', 'csv', /--header-line 1 or --header-line 2/, []],
+  ['Full name\nCher\nSmith, John\nDoe, Jane\n', 'csv', /--header-line 1 or --header-line 3/, []],
+  ['1,1\n2,3\n', 'csv', /--no-header/, []],
   [iconv.encode('ok\nПривет\n', 'cp1251'), 'lines', /^line 2: .*--encoding/, ['ok']],
   [Buffer.concat([Buffer.from('é\r\n'), latin('é\n')]), 'lines', /^line 2: this is not UTF-8/, ['é']],
   [Buffer.from('\uFEFFab\n', 'utf16le').subarray(0, -1), 'lines', /not valid utf-16le/, []],
@@ -255,6 +351,6 @@ test.each([
 });
 
 test('extensions are taken in any letter case', () => {
-  const files = ['A.CSV', 'a.Tsv ', 'a.ndjson', 'a.JSON', 'a.txt', 'csv'];
-  expect(files.map(formatOf)).toEqual(['csv', 'tsv', 'jsonl', 'json', 'lines', 'lines']);
+  const files = ['A.CSV', 'a.Tsv ', 'a.ndjson', 'a.JSON', 'a.txt', 'csv', 'a.csv.GZ', 'a.gz'];
+  expect(files.map(formatOf)).toEqual(['csv', 'tsv', 'jsonl', 'json', 'lines', 'lines', 'csv', 'lines']);
 });
