@@ -1,6 +1,5 @@
-import { readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { posix } from 'node:path';
+import { cgroupFolders, readKernelFile as read } from './cgroups.js';
 
 /** The cores that this process may keep busy: the machine's, within its CPU quota and Slurm's allocation. */
 export function usableCores(): number {
@@ -28,28 +27,9 @@ function coresIn(list: string): number[] {
 /** The tightest limit, or Infinity. `root` is prefixed to every path under /proc and /sys. */
 export function allowedCores(root: string, env: NodeJS.ProcessEnv): number {
   const slurm = [env.SLURM_CPUS_PER_TASK, env.SLURM_CPUS_ON_NODE].map(Number);
-  const limits = [...slurm, ...cpuGroups(root).map(quotaOf)].filter((limit) => limit > 0);
+  const limits = [...slurm, ...cgroupFolders(root, 'cpu').map(quotaOf)].filter((limit) => limit > 0);
   // Rounding up uses all of a quota such as 1.5.
   return Math.ceil(Math.min(...limits));
-}
-
-/** The folders of this process's CPU cgroup and of its visible ancestors, whose quotas bind it too. */
-function cpuGroups(root: string): string[] {
-  const memberships = read(`${root}/proc/self/cgroup`);
-  const folders: string[] = [];
-  for (const line of read(`${root}/proc/self/mountinfo`).split('\n')) {
-    const mount = /^\S+ \S+ \S+ (\S+) (\S+) .* - (cgroup2?) \S+ (\S+)/.exec(line);
-    if (!mount) continue;
-    const [, mountedGroup = '', mountPoint = '', type, controllers = ''] = mount;
-    if (type === 'cgroup' && !controllers.split(',').includes('cpu')) continue;
-    const membership = type === 'cgroup' ? /^\d+:(?:[^:]*,)?cpu(?:,[^:]*)?:(\/.*)$/m : /^0::(\/.*)$/m;
-    const steps = posix.relative(mountedGroup, membership.exec(memberships)?.[1] ?? mountedGroup).split('/');
-    let folder = root + mountPoint;
-    folders.push(folder);
-    if (steps[0] === '' || steps[0] === '..') continue;
-    for (const step of steps) folders.push((folder += `/${step}`));
-  }
-  return folders;
 }
 
 /** In cores. Without a quota it is NaN or negative. */
@@ -59,12 +39,4 @@ function quotaOf(folder: string): number {
     `${read(`${folder}/cpu.cfs_quota_us`)} ${read(`${folder}/cpu.cfs_period_us`)}`;
   const [quota, period] = text.split(' ');
   return Number(quota) / Number(period);
-}
-
-function read(path: string): string {
-  try {
-    return readFileSync(path, 'utf8').trim();
-  } catch {
-    return '';
-  }
 }

@@ -14,6 +14,7 @@ import {
   type ToWorker,
 } from '../pipe.js';
 import type { Guard } from './guard.js';
+import { memoryGuard } from './memory-guard.js';
 import { Output } from './output.js';
 import { Spool } from './spool.js';
 import { killTreeSoon, killTrees, type Tree } from './tree.js';
@@ -59,6 +60,7 @@ export class Child implements WorkerProcess {
     this.pid = child.pid;
     this.tree = { pid: child.pid, workerId: launch.worker.id };
     guard.watch(this.tree);
+    memoryGuard.watch(this.tree, (reason) => this.fail(reason));
     this.pipes = (child.stdio as unknown as Socket[]).slice(0, OUTBOX_FD + 1);
     this.listen(child, this.tree);
     launch.entry.then(
@@ -142,6 +144,7 @@ export class Child implements WorkerProcess {
 
     child.once('exit', (code, signal) => {
       this.throttle(false);
+      memoryGuard.forget(tree);
       const swept = killTreeSoon(tree);
       this.dead = true;
       const giveUp = (): void => void setImmediate(() => pipes.forEach((pipe) => pipe.destroy()));

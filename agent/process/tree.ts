@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { figureIn } from './memory.js';
 
 /** In the environment of a worker, and so of everything that it starts. */
 export const WORKER_ID_VARIABLE = 'WARMPOOL_WORKER_ID';
@@ -71,6 +72,23 @@ export function killTrees(trees: readonly Tree[]): void {
   }
   for (const pid of [...doomed].reverse()) if (pid !== process.pid) signal(pid, 'SIGKILL');
   for (const group of groups) signal(-group, 'SIGKILL');
+}
+
+/** The bytes that each worker holds with the processes in its session and under them. Mapped files do not count. */
+export function memoryOfTrees(trees: readonly Tree[]): Map<Tree, number> {
+  const sizes = new Map(trees.map((tree) => [tree, 0]));
+  const roots = new Map(trees.map((tree) => [tree.pid, tree]));
+  const kin = new Map(processIds().map((pid) => [pid, kinOf(pid)]));
+  for (const pid of kin.keys()) {
+    let tree: Tree | undefined;
+    // The list is no snapshot, so reused ids could make a circle.
+    for (let at = kin.get(pid), steps = 0; at && !tree && steps < kin.size; at = kin.get(at.parent), steps++)
+      tree = roots.get(at.session);
+    if (!tree) continue;
+    const status = readProc(pid, 'status');
+    sizes.set(tree, (sizes.get(tree) as number) + figureIn(status, 'RssAnon') + figureIn(status, 'RssShmem'));
+  }
+  return sizes;
 }
 
 /** For a worker that is about to end: once it is gone, its agent cannot find its children by their parent. */

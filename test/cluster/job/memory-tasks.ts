@@ -1,0 +1,30 @@
+import { spawnSync } from 'node:child_process';
+import { closeSync, fsyncSync, openSync, writeSync } from 'node:fs';
+
+export const pid = () => process.pid;
+
+export async function waitForEnd() {
+  await this.event('end').wait();
+  return process.pid;
+}
+
+/** As fast as it can, to twice the container's limit. */
+export function eat() {
+  return Array.from({ length: 300 }, () => Buffer.alloc(4 << 20, 1)).length;
+}
+
+export function eatInSubprocess() {
+  return spawnSync(process.execPath, ['-e', `(${String(eat)})()`], { detached: true }).status;
+}
+
+/** The kernel can drop this cache, so it is no reason to kill. */
+export function fillFileCache() {
+  const fd = openSync('/disk/large', 'w');
+  const block = Buffer.alloc(50 << 20, 1);
+  for (let i = 0; i < 14; i++) {
+    writeSync(fd, block);
+    fsyncSync(fd);
+  }
+  closeSync(fd);
+  return 'done';
+}
