@@ -1,16 +1,17 @@
 import { setFlagsFromString } from 'node:v8';
 import { pino } from 'pino';
-import { type Address, formatAddress } from '../shared/address.js';
+import { type Endpoint, formatEndpoint } from '../shared/address.js';
 import { messageOf } from '../shared/usage-error.js';
-import { dialler } from '../shared/wire/service.js';
+import { dialler } from '../shared/wire/dial.js';
 import { CodeCache } from './code/cache.js';
+import { Agent } from './core/agent.js';
 import type { AgentSettings } from './core/run-context.js';
 import { Daemon } from './daemon.js';
 import { type CodeSource, Machine } from './process/machine.js';
 
 export interface ServeOptions extends AgentSettings {
-  readonly address: Address;
-  readonly token: string;
+  readonly endpoints: readonly Endpoint[];
+  readonly token: string | undefined;
   readonly once: boolean;
   readonly dir: string;
   readonly workerEnv: Readonly<Record<string, string>>;
@@ -38,26 +39,32 @@ function cachedCode(): CodeSource {
   };
 }
 
-/** Runs this process as an agent daemon, until it is told to `leave` or, with `once`, the end of a run. */
+/** Runs this process as an agent daemon, until it is told to `leave` or, with `once`, its runs have ended. */
 export async function serve(options: ServeOptions, leave: AbortSignal): Promise<void> {
-  const { address, token, name, workers, labels, dir, workerEnv } = options;
+  const { endpoints, token, name, workers, labels, dir, workerEnv, once, graceMs } = options;
   const log = pino({ name }, pino.destination({ fd: 2, sync: true }));
+  const coordinator = endpoints.map(formatEndpoint).join(',');
   // An agent's heap is so small that buffers passing through would set off a full collection every few megabytes.
   setFlagsFromString('--heap-growing-percent=400');
   // Slurm loses track of a process with a space in the first 15 characters of its title. Workers have none either.
-  process.title = `warmpool-agent@${formatAddress(address)}`;
-  const dial = await dialler(address, token);
-  const createHost = (wake: () => void): Machine =>
-    new Machine({ code: cachedCode(), dir, workerEnv, token, wake });
-  const daemon = new Daemon({ ...options, log, dial, createHost });
+  process.title = `warmpool-agent@${coordinator}`;
+  const daemons = endpoints.map((endpoint) => {
+    const dial = dialler(endpoint, token);
+    const createAgent = (wake: () => void): Agent =>
+      new Agent(new Machine({ code: cachedCode(), dir, workerEnv, token, wake }), options, once);
+    return new Daemon({ endpoint, once, graceMs, log, dial, createAgent });
+  });
 
   const onLeave = (): void => {
     log.info(`${leave.reason}: finishing the running tasks. A second signal stops at once.`);
-    daemon.leave();
+    for (const daemon of daemons) daemon.leave();
   };
-  log.info({ coordinator: formatAddress(address), workers, labels }, 'Agent started');
+  log.info({ coordinator, workers, labels }, 'Agent started');
+  const served = daemons.map((daemon) => daemon.serve());
   if (leave.aborted) onLeave();
   else leave.addEventListener('abort', onLeave);
-  await daemon.serve();
+  // A coordinator that does not fit is no reason to walk out on the others.
+  await Promise.allSettled(served);
+  await Promise.all(served);
   log.info('Agent stopped');
 }

@@ -5,6 +5,9 @@ export interface Address {
   readonly port: number;
 }
 
+/** What an agent dials: a TCP port, or the Unix socket of a tunnel. */
+export type Endpoint = Address | { readonly path: string };
+
 /** Reads `host:port`, with an IPv6 host in brackets. `what` names the option in the error. */
 export function parseAddress(text: string, what: string): Address {
   const match = /^(?:\[([\da-f:.]+(?:%\w+)?)\]|([\w.-]+)):(\d{1,5})$/i.exec(text);
@@ -27,4 +30,8 @@ export function parseDestination(text: string, what: string): Address {
 
 export function formatAddress({ host, port }: Address): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+export function formatEndpoint(endpoint: Endpoint): string {
+  return 'path' in endpoint ? `unix:${endpoint.path}` : formatAddress(endpoint);
 }

@@ -49,7 +49,7 @@ export class Agent {
   hello(): Hello {
     const { name, host, labels } = this.settings;
     this.asked = this.current?.welcome.session ?? '';
-    const received = this.current?.dispatcher.outbox.session?.received ?? 0;
+    const { received = 0, sent = 0 } = this.current?.dispatcher.outbox.session ?? {};
     return {
       protocol: PROTOCOL,
       name,
@@ -59,6 +59,7 @@ export class Agent {
       attempt: ++this.attempts,
       session: this.asked,
       received,
+      sent,
     };
   }
 

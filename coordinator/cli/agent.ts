@@ -35,11 +35,11 @@ function onStopSignals(): AbortSignal {
 }
 
 export const agentCommand: CommandModule = {
-  command: 'agent <address>',
+  command: 'agent <address..>',
   describe: "Lend this machine's cores to a coordinator, run after run",
   builder: (yargs) =>
     yargs
-      .positional('address', { type: 'string', describe: "The coordinator's HOST:PORT" })
+      .positional('address', { type: 'string', describe: "The coordinator's HOST:PORT, or those of several" })
       .options({
         workers: { ...TEXT_FLAG, describe: 'How many worker processes. Default: the usable cores' },
         name: { ...TEXT_FLAG, describe: 'Default: the host name' },
@@ -57,6 +57,7 @@ export const agentCommand: CommandModule = {
         ...TOKEN_FLAG,
       })
       .example('$0 agent coordinator-host:7700', 'With the token in WARMPOOL_TOKEN')
+      .example('$0 agent host:7700 host:7701', 'For two programs at once')
       .example(
         "$0 agent host:7700 --workers 4 --label gpu=a100 --worker-env 'CUDA_VISIBLE_DEVICES={slot}'",
         'A device for each worker',
@@ -65,7 +66,7 @@ export const agentCommand: CommandModule = {
   async handler(argv) {
     const workers = textOf(argv, 'workers');
     const options = {
-      address: parseDestination(argv.address as string, 'ADDRESS'),
+      endpoints: [...new Set(argv.address as string[])].map((each) => parseDestination(each, 'ADDRESS')),
       workers: workers === undefined ? usableCores() : parseCount('workers', workers, 1),
       name: textOf(argv, 'name') ?? hostname(),
       host: hostname(),

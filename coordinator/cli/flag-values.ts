@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { checkToken } from '../../shared/tls/token.js';
 import { messageOf, UsageError } from '../../shared/usage-error.js';
+import { tokenIn } from './token-file.js';
 
 export const TEXT_FLAG = { type: 'string', requiresArg: true } as const;
 export const LIST_FLAG = { ...TEXT_FLAG, array: true, nargs: 1 } as const;
@@ -80,7 +81,7 @@ export function tokenFromFile(argv: object): string | undefined {
   if (path === undefined) return undefined;
   let token: string;
   try {
-    token = readFileSync(path, 'utf8').trim();
+    token = tokenIn(readFileSync(path));
   } catch (error) {
     // Not the path, which may be a token that was given by mistake.
     throw new UsageError(`Cannot read the file that --token-file names: ${messageOf(error).split(',')[0]}`);

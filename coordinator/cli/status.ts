@@ -1,23 +1,37 @@
 import type { CommandModule } from 'yargs';
 import { type Address, parseDestination } from '../../shared/address.js';
-import { UsageError } from '../../shared/usage-error.js';
+import { messageOf, UsageError } from '../../shared/usage-error.js';
 import type { PoolStatus } from '../api/status.js';
+import type { ServerStatus } from '../server/pools.js';
 import { requiredToken, TOKEN_FLAG } from './flag-values.js';
 
 const DEADLINE_MS = 10_000;
 
-async function fetchStatus(address: Address, token: string): Promise<PoolStatus> {
-  const { dialler, explainFailure, service } = await import('../../shared/wire/service.js');
+async function fetchStatus(address: Address, token: string): Promise<ServerStatus> {
+  const { dialler, explainFailure } = await import('../../shared/wire/dial.js');
+  const { service } = await import('../../shared/wire/service.js');
   const { path, requestSerialize, responseDeserialize } = service.Status;
-  const client = (await dialler(address, token))();
+  const failure = (details = ''): UsageError => new UsageError(explainFailure(address, details).message);
+  const dial = dialler(address, token);
+  const client = await dial().catch((error: unknown) => Promise.reject(failure(messageOf(error))));
   const deadline = Date.now() + DEADLINE_MS;
   return new Promise((resolve, reject) => {
     client.makeUnaryRequest(path, requestSerialize, responseDeserialize, {}, { deadline }, (error, reply) => {
       client.close();
-      if (reply) resolve(JSON.parse(reply.json) as PoolStatus);
-      else reject(new UsageError(explainFailure(address, error?.details ?? '').message));
+      if (reply) resolve(JSON.parse(reply.json) as ServerStatus);
+      else reject(failure(error?.details));
     });
   });
+}
+
+/** Names come from other machines, and must not be able to steer the terminal. */
+function printable(text: unknown): string {
+  return String(text).replace(/\p{Cc}/gu, '?');
+}
+
+function reportOf(status: ServerStatus): string {
+  const sections = status.pools?.map((pool) => `Pool ${printable(pool.name)}\n${tableOf(pool)}`);
+  return sections?.join('\n\n') ?? tableOf(status);
 }
 
 function tableOf({ tasks, agents }: PoolStatus): string {
@@ -35,9 +49,8 @@ function tableOf({ tasks, agents }: PoolStatus): string {
       pairs.join(','),
     ]);
   });
-  // Names come from agents, and must not be able to steer the terminal.
   const cells = [['AGENT', 'HOST', 'SLOT', 'WORKER', 'PID', 'STATE', 'LABELS'], ...rows].map((row) =>
-    row.map((cell) => String(cell).replace(/\p{Cc}/gu, '?')),
+    row.map(printable),
   );
   const widths = cells.reduce(
     (most, row) => row.map((cell, column) => Math.max(cell.length, most[column] ?? 0)),
@@ -54,7 +67,7 @@ function tableOf({ tasks, agents }: PoolStatus): string {
 
 export const statusCommand: CommandModule = {
   command: 'status <address>',
-  describe: "Show a running coordinator's tasks, agents and workers",
+  describe: "Show a running coordinator's pools, tasks, agents and workers",
   builder: (yargs) =>
     yargs
       .positional('address', { type: 'string', describe: 'The HOST:PORT that it listens on' })
@@ -66,6 +79,6 @@ export const statusCommand: CommandModule = {
       parseDestination(argv.address as string, 'ADDRESS'),
       requiredToken(argv),
     );
-    console.log('%s', argv.json ? JSON.stringify(status) : tableOf(status));
+    console.log('%s', argv.json ? JSON.stringify(status) : reportOf(status));
   },
 };

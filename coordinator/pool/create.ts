@@ -2,7 +2,6 @@ import { createHash, randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import { type Address, formatAddress } from '../../shared/address.js';
 import { canonical, type Payload } from '../../shared/codec/index.js';
-import { newToken } from '../../shared/tls/token.js';
 import type { AnyModule, DataOf } from '../api/module.js';
 import type { PoolOptions } from '../api/options.js';
 import type { Pool as TypedPool } from '../api/pool.js';
@@ -18,6 +17,8 @@ import type { Journal } from '../journal/journal.js';
 import type { PoolView } from '../monitor/observer.js';
 import { say } from '../monitor/say.js';
 import type { RunSettings } from '../scheduler/fleet.js';
+import type { ServedPool } from '../server/pools.js';
+import { tokenFor } from '../server/tokens.js';
 import { checkAncestry } from './ancestry.js';
 import { Engine } from './engine.js';
 import { joinLocalAgent } from './local-agent.js';
@@ -77,7 +78,7 @@ class Launch {
 
   async start(): Promise<Pool> {
     const { settings } = this;
-    const token = settings.listen && (settings.token ?? newToken());
+    const token = settings.listen && tokenFor(settings.listen, settings.token);
     const shipped = settings.listen && (await this.ship());
     const journal = settings.journal === undefined ? undefined : await this.openJournal(settings.journal);
     const engine = new Engine(this.describeRun(shipped, journal), journal, shipped?.archive);
@@ -148,12 +149,18 @@ class Launch {
   }
 
   private async listen(address: Address, token: string, engine: Engine, view: PoolView): Promise<string> {
-    const { listen } = await import('../server/server.js');
-    const server = await listen(address, token, engine, view);
+    const { listen } = await import('../server/listen.js');
+    const server = await listen(address, token, this.served(engine, view));
     this.cleanUps.push(() => server.close());
     warnOfFailedSetups(engine);
-    if (!this.settings.token) say(`Agents can join with: ${joinCommand(server.address, token)}`);
+    if (!this.settings.token && server.first)
+      say(`Agents can join with: ${joinCommand(server.address, token)}`);
     return formatAddress(server.address);
+  }
+
+  private served({ scheduler, delivery }: Engine, view: PoolView): ServedPool {
+    const { name, named } = this.settings;
+    return { name, named, scheduler, view, onGreeted: () => delivery.objects.resume() };
   }
 
   private describeRun(shipped: ShippedCode | undefined, journal: Journal | undefined): RunSettings {

@@ -14,6 +14,7 @@ import {
 import { type Link, Session } from '../../shared/protocol/session.js';
 import { ANY_SLOT, type Attempt } from '../../shared/protocol/tasks.js';
 import type { SchedulerJournal } from './scheduler-journal.js';
+import { Stalls } from './stalls.js';
 import { type Holder, type TaskRecord, taskQueue } from './task-record.js';
 import { Tickets } from './tickets.js';
 
@@ -66,6 +67,7 @@ export class AgentRecord implements Holder {
   readonly workers: WorkerRecord[] = [];
   /** Every attempt that it has not reported, cancelled ones too. */
   readonly tickets = new Tickets();
+  readonly stalls = new Stalls();
   link: AgentLink | undefined;
   attempt = 0;
   /** On the fleet's clock. */

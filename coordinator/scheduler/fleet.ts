@@ -11,6 +11,7 @@ import {
 import type { AgentEvent } from '../api/status.js';
 import { type AgentLink, AgentRecord, WorkerRecord } from './agent-record.js';
 import type { World } from './effects.js';
+import { stallWarning } from './stalls.js';
 
 export interface RunSettings extends Omit<Welcome, 'session' | 'received'> {
   /** The message that starts an agent's workers. */
@@ -70,6 +71,12 @@ export class Fleet {
       // A member that was cut off when the run ended need not keep its workers for a restart.
       const ending = hello.session.startsWith(`${this.run.incarnation}.`) ? FINISHED : ENDING;
       link.close(hello.protocol !== PROTOCOL ? this.mismatch(hello) : stale ? undefined : ending);
+      return undefined;
+    }
+    if (resumes && agent?.stalls.note(agent.session, hello, this.clock, this.run.agentTimeoutMs)) {
+      this.world.emit({ type: 'warning', text: stallWarning(hello.name) });
+      this.remove(agent, 'lost');
+      link.close();
       return undefined;
     }
     if (agent && !resumes) this.remove(agent, 'lost');
@@ -157,12 +164,19 @@ export class Fleet {
     const { agentTimeoutMs } = this.run;
     const intervalMs = heartbeatMs(agentTimeoutMs);
     // After a long block agents hang up, and dialling again takes several turns, which may all be blocked too.
-    if (now - this.beatAt > agentTimeoutMs * 0.3) for (const agent of this.agents.values()) this.heard(agent);
+    if (now - this.beatAt > agentTimeoutMs * 0.3) {
+      for (const agent of this.agents.values()) {
+        this.heard(agent);
+        agent.stalls.forgive();
+      }
+    }
     this.clock = this.clockAt(now);
     this.beatAt = now + intervalMs;
     for (const agent of this.agents.values()) {
-      if (!agent.local && this.clock - agent.heardAt >= agentTimeoutMs - intervalMs)
-        this.remove(agent, 'lost');
+      const silentMs = agent.local ? 0 : this.clock - agent.heardAt;
+      if (silentMs >= agentTimeoutMs - intervalMs) this.remove(agent, 'lost');
+      // It may still hear us, and not know that its own direction is dead. Hanging up makes it dial again.
+      else if (silentMs >= agentTimeoutMs * 0.6 && !this.closed) agent.link?.close();
       else agent.flush(true);
     }
     return this.beatAt;

@@ -9,6 +9,7 @@ import { Fleet, type RunSettings } from './fleet.js';
 import { Placement } from './placement.js';
 import { Recovery } from './recovery.js';
 import { Replays } from './replays.js';
+import { STALLED } from './stalls.js';
 import { Starvation } from './starvation.js';
 import { SyncGate } from './sync-gate.js';
 import type { TaskRecord } from './task-record.js';
@@ -233,8 +234,9 @@ export class Scheduler {
 
   private agentGone(agent: AgentRecord, how: 'left' | 'lost'): void {
     const alone = agent.tickets.size === 1;
+    const name = agent.hello.name + (agent.stalls.hopeless ? `, ${STALLED}` : '');
     for (const task of agent.tickets.values()) {
-      const verdict = task.state === 'done' ? undefined : judgeLoss(task, agent.hello.name, alone);
+      const verdict = task.state === 'done' ? undefined : judgeLoss(task, name, alone);
       agent.release(task.ticket);
       if (verdict !== undefined) this.enforce(task, verdict);
     }

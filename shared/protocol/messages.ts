@@ -3,7 +3,7 @@ import type { Payload, SharedRef } from '../codec/index.js';
 import type { Labels, WorkerState } from '../identity.js';
 import type { Attempt, Report } from './tasks.js';
 
-export const PROTOCOL = 1;
+export const PROTOCOL = 2;
 
 export interface Hello {
   readonly protocol: number;
@@ -14,6 +14,7 @@ export interface Hello {
   readonly attempt: number;
   readonly session: string;
   readonly received: number;
+  readonly sent: number;
 }
 
 export interface Welcome {

@@ -26,6 +26,11 @@ export class Session<In extends ToAgent | ToCoordinator, Out extends ToAgent | T
     return this.link !== undefined;
   }
 
+  /** How many messages have been free to go out. */
+  get sent(): number {
+    return this.barriers[0] ?? this.forgotten + this.outbox.length;
+  }
+
   /** Continues on a new link, after the messages that the other end says it has. */
   attach(link: Link<Out>, receivedByPeer: number): void {
     this.link = link;
@@ -78,7 +83,7 @@ export class Session<In extends ToAgent | ToCoordinator, Out extends ToAgent | T
   flush(heartbeat = false): void {
     const { link, outbox } = this;
     if (!link) return;
-    const end = (this.barriers[0] ?? this.forgotten + outbox.length) - this.forgotten;
+    const end = this.sent - this.forgotten;
     let next = this.transmitted - this.forgotten;
     if (next >= end && !heartbeat && !this.ackIsDue) return;
     this.ackIsDue = false;

@@ -5,10 +5,19 @@ import { readAttempts, readReports, writeAttempts, writeReports } from '../proto
 type AnyMessage = ToAgent | ToCoordinator;
 type Header = { payloadBytes: number; type?: string } & Record<string, unknown>;
 
+/** The open pools at a listener. */
+export interface PoolList {
+  readonly program: string;
+  readonly names: readonly string[];
+}
+
 export interface Frame {
   hello?: Hello | null;
   bye?: Bye | null;
   welcome?: Welcome | null;
+  /** Beside a Hello. */
+  pool?: string;
+  pools?: PoolList | null;
   packet?: Packet<Header> | null;
   piece?: Buffer;
   urgentCancels?: number[];

@@ -61,7 +61,7 @@ test('an agent that is cut off again and again runs nothing twice, and stays war
   const pids = await pool.map('gated', Array(3000).fill('open'), { onItem, crashRetries: 1 });
   expect(new Set(pids)).toEqual(new Set([pid]));
   expect(trace.notes('start')).toHaveLength(3000);
-  expect(proxy.connections).toBeGreaterThan(1);
+  expect(proxy.connections).toBeGreaterThan(2);
   expect(states).toEqual(['joined']);
 });
 

@@ -42,30 +42,39 @@ await contend({
     process.on('message', (count) => process.send(Array.from({ length: count }, () => burn(Number(rounds)))));
   },
 
-  /** One stream to a server in another process, with the same TLS and channel options, and no encoding. */
+  /** A connection each way to a server in another process, with the same TLS and channel options, and no encoding. */
   async buffers() {
     const { dialler } = await import(process.env.BENCH_INTERNALS);
     const server = fork(import.meta.filename, ['echoServer']);
     const [port] = await once(server, 'message');
-    const client = (await dialler({ host: '127.0.0.1', port }, process.env.WARMPOOL_TOKEN))();
-    const stream = client.makeBidiStreamRequest(ECHO.path, same, same).on('error', () => {});
+    const dial = dialler({ host: '127.0.0.1', port }, process.env.WARMPOOL_TOKEN);
+    const clients = [await dial(), await dial()];
+    const open = (client) => client.makeBidiStreamRequest(ECHO.path, same, same).on('error', () => {});
+    const down = open(clients[0]);
+    await once(down, 'metadata');
+    const up = open(clients[1]);
     const waiting = [];
-    stream.on('data', (bytes) => waiting.shift()(bytes));
+    down.on('data', (bytes) => waiting.shift()(bytes));
     const rate = await bufferRate(
-      (bytes) => new Promise((resolve) => waiting.push(resolve) && stream.write(bytes)),
+      (bytes) => new Promise((resolve) => waiting.push(resolve) && up.write(bytes)),
     );
-    stream.cancel();
-    client.close();
+    for (const client of clients) client.close();
     server.kill();
     return rate;
   },
 
   async echoServer() {
     const { CHANNEL_OPTIONS, serverCredentials } = await import(process.env.BENCH_INTERNALS);
-    const { Server } = await import('@grpc/grpc-js');
+    const { Metadata, Server } = await import('@grpc/grpc-js');
     const server = new Server(CHANNEL_OPTIONS);
-    server.addService({ Echo: ECHO }, { Echo: (call) => call.on('data', (bytes) => call.write(bytes)) });
-    server.bindAsync('127.0.0.1:0', await serverCredentials(process.env.WARMPOOL_TOKEN), (_, port) =>
+    const calls = [];
+    const Echo = (call) => {
+      calls.push(call);
+      call.sendMetadata(new Metadata());
+      call.on('data', (bytes) => calls[0].write(bytes));
+    };
+    server.addService({ Echo: ECHO }, { Echo });
+    server.bindAsync('127.0.0.1:0', serverCredentials(process.env.WARMPOOL_TOKEN), (_, port) =>
       process.send(port),
     );
     process.on('disconnect', () => process.exit());

@@ -1,10 +1,10 @@
-// Many real agents in one process, each with its own TLS connection. Only their workers are stand-ins, which
+// Many real agents in one process, each with its own TLS connections. Only their workers are stand-ins, which
 // answer each task with its argument: at once, or for `block` after that many milliseconds.
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { WORKERS } from '../measure.mjs';
 
-const { Daemon, decode, dialler, encode, monotonicMs, Outcome, parseAddress } = await import(
+const { Agent, Daemon, decode, dialler, encode, monotonicMs, Outcome, parseAddress } = await import(
   process.env.BENCH_INTERNALS
 );
 
@@ -46,8 +46,8 @@ function standIn(listener) {
   };
 }
 
-const address = parseAddress(process.argv[2], 'The address');
-const dial = await dialler(address, process.env.WARMPOOL_TOKEN);
+const endpoint = parseAddress(process.argv[2], 'The address');
+const dial = dialler(endpoint, process.env.WARMPOOL_TOKEN);
 const createHost = (wake) => ({
   wake,
   now: monotonicMs,
@@ -66,6 +66,7 @@ for (let i = 0; i < Number(process.argv[3]); i++) {
     graceMs: 0,
     once: true,
   };
-  void new Daemon({ ...settings, address, log, dial, createHost }).serve();
+  const createAgent = (wake) => new Agent(createHost(wake), settings, true);
+  void new Daemon({ ...settings, endpoint, log, dial, createAgent }).serve();
   await sleep(5);
 }

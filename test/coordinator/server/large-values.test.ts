@@ -28,7 +28,7 @@ test('megabytes of a result travel without waiting for the return path', async (
   proxy.hold('down');
   trace.open('make');
   expect((await task).length).toBe(4 * MIB);
-  expect(proxy.connections).toBe(1);
+  expect(proxy.connections).toBe(2);
   proxy.heal();
 });
 

@@ -4,7 +4,8 @@ import { Client, credentials, Server, ServerCredentials } from '@grpc/grpc-js';
 import { expect, onTestFinished, test } from 'vitest';
 import { parseAddress } from '../../../shared/address.js';
 import { issue, SERVER_NAME } from '../../../shared/tls/certificates.js';
-import { dialler, serverCredentials, service } from '../../../shared/wire/service.js';
+import { dialler } from '../../../shared/wire/dial.js';
+import { serverCredentials, service } from '../../../shared/wire/service.js';
 import { poolOf } from '../../support/pools.js';
 import { folder, freePort, project, startAgent, startCli, TOKEN, until } from '../../support/processes.js';
 import { proxyTo } from '../../support/proxy.js';
@@ -46,8 +47,8 @@ test('an agent with the wrong token gets nothing, says why, and joins a coordina
 
 test('a coordinator answers only a client whose certificate comes from its token', async () => {
   const pool = await poolOf('export const task = () => {};', LISTENING);
-  const right = await issue(TOKEN, 'client');
-  const wrong = await issue(OTHER, 'client');
+  const right = issue(TOKEN, 'client');
+  const wrong = issue(OTHER, 'client');
   const answers = (secure) =>
     new Promise((resolve) => {
       const options = { 'grpc.ssl_target_name_override': SERVER_NAME, 'grpc.enable_http_proxy': 0 };
@@ -65,7 +66,7 @@ test('a coordinator answers only a client whose certificate comes from its token
 });
 
 test('an agent says nothing to a coordinator with the wrong token, even one that would take anybody', async () => {
-  const { cert, key } = await issue(OTHER, 'server');
+  const { cert, key } = issue(OTHER, 'server');
   let calls = 0;
   const address = await mockCoordinator(
     ServerCredentials.createSsl(null, [{ cert_chain: cert, private_key: key }]),
@@ -89,15 +90,15 @@ test('different protocol versions are explained on both ends', async () => {
   const cwd = programOf('export const task = () => {};', `console.log('up');`);
   const program = startCli(['run', 'job.js', '--listen', address, '--workers', '0'], { cwd });
   await until(() => program.stdout);
-  const client = (await dialler(parseAddress(address, 'address'), TOKEN))();
+  const client = await dialler(parseAddress(address, 'address'), TOKEN)();
   onTestFinished(() => client.close());
   // Passes the frames on, but makes the agent out to be of a later version.
-  const relay = await mockCoordinator(await serverCredentials(TOKEN), (near) => {
+  const relay = await mockCoordinator(serverCredentials(TOKEN), (near) => {
     const far = client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize);
     near.on('data', ({ hello }) => far.write({ hello: { ...hello, protocol: 99 } }));
     far.on('error', () => {}).pipe(near);
   });
-  const message = /Agent newer speaks protocol version 99, and the coordinator version 1\. Install/;
+  const message = /Agent newer speaks protocol version 99, and the coordinator version 2\. Install/;
   expect(await startAgent(relay, ['--once', '--name', 'newer']).ended).toMatchObject({
     code: 2,
     stderr: expect.stringMatching(message),

@@ -32,35 +32,35 @@ async function handshake(serverCertificates, clientCertificates) {
 }
 
 test('holders of the same token accept each other', async () => {
-  const outcome = await handshake(await issue(TOKEN, 'server'), await issue(TOKEN, 'client'));
+  const outcome = await handshake(issue(TOKEN, 'server'), issue(TOKEN, 'client'));
   expect(outcome).toEqual({ accepted: true, read: 'hello' });
 });
 
 test('a client refuses a server with another token', async () => {
-  const { accepted, read } = await handshake(await issue(OTHER, 'server'), await issue(TOKEN, 'client'));
+  const { accepted, read } = await handshake(issue(OTHER, 'server'), issue(TOKEN, 'client'));
   expect(accepted).toBe(false);
   expect(read.code).toBe('CERT_SIGNATURE_FAILURE');
 });
 
 test('a server refuses a client with another token, even one that trusts it', async () => {
-  const server = await issue(TOKEN, 'server');
-  const { accepted, read } = await handshake(server, { ...(await issue(OTHER, 'client')), ca: server.ca });
+  const server = issue(TOKEN, 'server');
+  const { accepted, read } = await handshake(server, { ...issue(OTHER, 'client'), ca: server.ca });
   expect(accepted).toBe(false);
   expect(read).not.toBe('hello');
 });
 
 test('the clocks at issue do not matter', async () => {
   vi.useFakeTimers({ toFake: ['Date'], now: new Date('1971-01-01') });
-  const server = await issue(TOKEN, 'server');
+  const server = issue(TOKEN, 'server');
   vi.setSystemTime(new Date('2200-01-01'));
-  const client = await issue(TOKEN, 'client');
+  const client = issue(TOKEN, 'client');
   vi.useRealTimers();
   expect(await handshake(server, client)).toEqual({ accepted: true, read: 'hello' });
   expect(new X509Certificate(client.cert).validTo).toContain('9999');
 });
 
-test("keys are fresh, and the authority's is the same in every release", async () => {
-  const [first, second] = [await issue(TOKEN, 'client'), await issue(TOKEN, 'client')];
+test("keys are fresh, and the authority's is the same in every release", () => {
+  const [first, second] = [issue(TOKEN, 'client'), issue(TOKEN, 'client')];
   expect(first.key).not.toEqual(second.key);
   expect(new X509Certificate(first.ca).publicKey.export({ format: 'jwk' }).x).toMatchInlineSnapshot(
     `"7x8Y31yf7zoxYlU_92C9X8An14XPNeLYVRpwU0S4eXU"`,

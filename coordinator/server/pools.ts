@@ -1,0 +1,80 @@
+import { randomUUID } from 'node:crypto';
+import { UsageError } from '../../shared/usage-error.js';
+import type { PoolList } from '../../shared/wire/frames.js';
+import type { PoolStatus, TaskCounts } from '../api/status.js';
+import type { PoolView } from '../monitor/observer.js';
+import type { Scheduler } from '../scheduler/scheduler.js';
+
+/** What a listener needs of a pool. */
+export interface ServedPool {
+  /** Agents find their pool again by it, after a restart too. */
+  readonly name: string;
+  /** Whether the program chose the name. */
+  readonly named: boolean;
+  readonly scheduler: Scheduler;
+  readonly view: PoolView;
+  onGreeted(): void;
+}
+
+/** All pools together. `pools` is left out for a lone pool without a name. */
+export interface ServerStatus extends PoolStatus {
+  readonly pools?: readonly (PoolStatus & { readonly name: string })[];
+}
+
+const PROGRAM = randomUUID();
+
+/** The pools of one server. */
+export class Pools {
+  /** Called when a pool has come. */
+  readonly watchers = new Set<() => void>();
+  private readonly all = new Set<ServedPool>();
+
+  get size(): number {
+    return this.all.size;
+  }
+
+  /** Those that take new agents. */
+  get open(): ServedPool[] {
+    return [...this.all].filter(({ scheduler }) => !scheduler.fleet.closed);
+  }
+
+  add(pool: ServedPool): void {
+    if (this.open.some(({ name }) => name === pool.name)) {
+      throw new UsageError(
+        `Two pools that share their agents are both named ${JSON.stringify(pool.name)}. Give each its own name.`,
+      );
+    }
+    this.all.add(pool);
+    for (const watcher of this.watchers) watcher();
+  }
+
+  delete(pool: ServedPool): void {
+    this.all.delete(pool);
+  }
+
+  /** By name, or with '' the first. One that is closing is found only if no open one fits. */
+  find(name: string): ServedPool | undefined {
+    return [...this.open, ...this.all].find((pool) => name === '' || pool.name === name);
+  }
+
+  list(): PoolList {
+    return { program: PROGRAM, names: this.open.map(({ name }) => name) };
+  }
+
+  status(): ServerStatus {
+    const all = [...this.all];
+    const pools = all.map(({ name, view }) => ({ name, ...view.status() }));
+    const sum = (count: keyof TaskCounts): number =>
+      pools.reduce((total, { tasks }) => total + tasks[count], 0);
+    return {
+      tasks: {
+        queued: sum('queued'),
+        running: sum('running'),
+        succeeded: sum('succeeded'),
+        failed: sum('failed'),
+      },
+      agents: pools.flatMap(({ agents }) => agents),
+      pools: all.length > 1 || all[0]?.named ? pools : undefined,
+    };
+  }
+}
