@@ -22,6 +22,7 @@ function packageVersion(name) {
 
 const PEERS = {
   Piscina: { install: 'npm ci in test/bench', version: () => packageVersion('piscina') },
+  sharp: { install: 'npm ci in test/bench', version: () => packageVersion('sharp') },
   BullMQ: {
     install: 'apt-get install redis-server',
     version: () => `${packageVersion('bullmq')} on Redis ${versionFrom('redis-server', '--version')}`,

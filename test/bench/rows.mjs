@@ -1,5 +1,6 @@
 // What is measured, and what it is held against.
 import { burn } from './tasks.mjs';
+import * as values from './value-rows.mjs';
 
 /** The rounds of `burn` that take 1 ms on this machine. */
 function roundsPerMs() {
@@ -39,6 +40,7 @@ export const MEASUREMENTS = {
   coldTail: run('s', 'warmpool.mjs', 'tail', 0),
   buffers: run('MiB/s', 'warmpool.mjs', 'buffers'),
   bareBuffers: run('MiB/s', 'bare.mjs', 'buffers'),
+  ...values.MEASUREMENTS,
   firstResult: run('ms', 'commands.mjs', 'firstResult'),
   node: run('ms', 'commands.mjs', 'node'),
   imap: run('MB', 'warmpool.mjs', 'imap', 10_000_000),
@@ -163,6 +165,7 @@ export const ROWS = [
     theirs: 'bareBuffers',
     goal: atLeast(0.5),
   },
+  ...values.ROWS,
   {
     group: 'start',
     work: 'start to first result, local workers',

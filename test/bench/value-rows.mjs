@@ -1,0 +1,45 @@
+// Real values, a real job, and a whole program: each beside Piscina, and beside Node's own `fork`.
+import { VALUES } from './values.mjs';
+
+const atLeast = (bound) => ({ text: `≥ ${bound}`, holds: (figure) => figure >= bound });
+const PEERS = { piscina: 'Piscina' };
+
+function measurements(name, unit, scenario, pools, peer) {
+  return pools.map((pool) => [
+    `${name}-${pool}`,
+    { unit, program: 'values.mjs', args: [scenario, pool, name], peer: peer ?? PEERS[pool] },
+  ]);
+}
+
+const ALL = ['local', 'fork', 'piscina', 'agent'];
+
+export const MEASUREMENTS = Object.fromEntries([
+  ...Object.keys(VALUES).flatMap((name) => measurements(name, 'calls/s', 'echo', ALL)),
+  ...measurements('thumbnails', 'photos/s', 'thumbnails', ['local', 'bare', 'piscina', 'agent'], 'sharp'),
+  ...measurements('program', 'tasks/s', 'program', ['local', 'piscina']),
+]);
+
+const NAMES = { fork: '`fork`', bare: 'two bare processes', piscina: 'Piscina, tuned' };
+
+function row(group, name, work, ours, theirs, bound) {
+  return {
+    group,
+    work: ours === 'local' ? `${work}, local workers` : work,
+    ours: `${name}-${ours}`,
+    peer: NAMES[theirs],
+    theirs: `${name}-${theirs}`,
+    goal: bound && atLeast(bound),
+  };
+}
+
+export const ROWS = [
+  ...Object.entries(VALUES).flatMap(([name, { work }]) => [
+    row('values', name, work, 'local', 'fork', 1),
+    row('values', name, work, 'local', 'piscina'),
+    row('values', name, work, 'agent', 'fork', 0.5),
+  ]),
+  row('thumbnails', 'thumbnails', 'sharp thumbnails', 'local', 'bare', 0.95),
+  row('thumbnails', 'thumbnails', 'sharp thumbnails', 'local', 'piscina'),
+  row('thumbnails', 'thumbnails', 'sharp thumbnails', 'agent', 'bare', 0.95),
+  row('program', 'program', 'a whole program of 10,000 no-op tasks', 'local', 'piscina', 1.3),
+];
