@@ -1,38 +1,7 @@
-import { existsSync, statSync } from 'node:fs';
-import { hostname } from 'node:os';
-import { resolve } from 'node:path';
 import type { CommandModule } from 'yargs';
 import { parseDestination } from '../../shared/address.js';
-import { usableCores } from '../../shared/cores.js';
-import { UsageError } from '../../shared/usage-error.js';
-import {
-  LIST_FLAG,
-  pairsOf,
-  parseCount,
-  parseDuration,
-  requiredToken,
-  switchOf,
-  TEXT_FLAG,
-  TOKEN_FLAG,
-  textOf,
-} from './flag-values.js';
-import { INTERRUPTED } from './supervise.js';
-
-function directory(path: string): string {
-  if (existsSync(path) && statSync(path).isDirectory()) return resolve(path);
-  throw new UsageError(`--dir must be a folder, and ${resolve(path)} is not`);
-}
-
-/** Aborts at the first signal, with its name. The second ends this process, and the guard then its workers. */
-function onStopSignals(): AbortSignal {
-  const controller = new AbortController();
-  const onSignal = (signal: NodeJS.Signals): void => {
-    if (controller.signal.aborted) process.exit(INTERRUPTED);
-    controller.abort(signal);
-  };
-  process.on('SIGTERM', onSignal).on('SIGINT', onSignal);
-  return controller.signal;
-}
+import { agentFlags, agentOptionsOf, onStopSignals } from './agent-flags.js';
+import { requiredToken, switchOf, TOKEN_FLAG } from './flag-values.js';
 
 export const agentCommand: CommandModule = {
   command: 'agent <address..>',
@@ -41,18 +10,7 @@ export const agentCommand: CommandModule = {
     yargs
       .positional('address', { type: 'string', describe: "The coordinator's HOST:PORT, or those of several" })
       .options({
-        workers: { ...TEXT_FLAG, describe: 'How many worker processes. Default: the usable cores' },
-        name: { ...TEXT_FLAG, describe: 'Default: the host name' },
-        label: { ...LIST_FLAG, describe: "NAME=VALUE, for tasks' `requires`; repeatable" },
-        'worker-env': {
-          ...LIST_FLAG,
-          describe: "NAME=VALUE for workers, with {slot} as each one's number; repeatable",
-        },
-        dir: {
-          ...TEXT_FLAG,
-          describe: 'Where workers run, and find packages that are not shipped. Default: here',
-        },
-        grace: { ...TEXT_FLAG, describe: 'How long to keep workers warm without a coordinator. Default: 5m' },
+        ...agentFlags,
         once: { type: 'boolean', describe: 'Exit after one run' },
         ...TOKEN_FLAG,
       })
@@ -64,16 +22,9 @@ export const agentCommand: CommandModule = {
       )
       .epilogue('Each flag also has a variable, such as WARMPOOL_WORKER_ENV for --worker-env.'),
   async handler(argv) {
-    const workers = textOf(argv, 'workers');
     const options = {
       endpoints: [...new Set(argv.address as string[])].map((each) => parseDestination(each, 'ADDRESS')),
-      workers: workers === undefined ? usableCores() : parseCount('workers', workers, 1),
-      name: textOf(argv, 'name') ?? hostname(),
-      host: hostname(),
-      labels: pairsOf(argv, 'label'),
-      workerEnv: pairsOf(argv, 'worker-env'),
-      dir: directory(textOf(argv, 'dir') ?? '.'),
-      graceMs: parseDuration('grace', textOf(argv, 'grace') ?? '5m'),
+      ...agentOptionsOf(argv),
       once: switchOf(argv, 'once'),
       token: requiredToken(argv),
     };

@@ -29,6 +29,11 @@ export function textOf(argv: object, flag: string): string | undefined {
   return given ?? (process.env[variableOf(flag)] || undefined);
 }
 
+/** A repeatable flag's values, or else its variable's one. */
+export function listOf(argv: object, flag: string): string[] {
+  return valuesOf(argv, flag) ?? [process.env[variableOf(flag)] || []].flat();
+}
+
 export function switchOf(argv: object, flag: string): boolean {
   const given = (argv as Record<string, boolean | undefined>)[flag];
   const value = String(given ?? (process.env[variableOf(flag)] || false)).toLowerCase();

@@ -1,0 +1,31 @@
+// What a coordinator tells the relay on an SSH host, and the relay its agent. All three are of one build.
+
+/** Begins each line of ours on a host's stdout, where start-up files may print too. */
+export const MARK = 'warmpool-ssh:';
+export const BEAT_MS = 1000;
+/** The relay's exit code when its agent has died, or could not start. */
+export const AGENT_DIED = 3;
+
+/** Flags of `warmpool agent`, as they are parsed from a command line. */
+export type AgentFlags = Readonly<Record<string, string | readonly string[] | boolean>>;
+
+/** How long a program's pools wait for the agent, and so the agent for them. */
+export interface Patience {
+  /** Whether a pool has a journal. */
+  readonly durable: boolean;
+  readonly agentTimeoutMs: number;
+}
+
+/** Attaches to the agent with this id. It is started unless it is running with this fingerprint. */
+export interface Start {
+  readonly type: 'start';
+  readonly id: string;
+  readonly fingerprint: string;
+  readonly flags: AgentFlags;
+  readonly patience: Patience;
+}
+
+export type Order =
+  | Start
+  | { readonly type: 'beat'; readonly patience: Patience }
+  | { readonly type: 'end'; readonly id: string };
