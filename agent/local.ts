@@ -1,10 +1,12 @@
 import { hostname } from 'node:os';
 import { Alarm } from '../shared/clock.js';
 import { Agent } from './core/agent.js';
+import type { Mover } from './core/files/mover.js';
 import { Machine } from './process/machine.js';
 
 export interface LocalAgentOptions {
   readonly workers: number;
+  readonly mover: Mover;
   readonly entry: Promise<string>;
   readonly token: string | undefined;
   readonly workerEnv: Readonly<Record<string, string>>;
@@ -13,14 +15,21 @@ export interface LocalAgentOptions {
 }
 
 /** The agent of a pool's local workers. It lives in the coordinator's process, so it needs no wire. */
-export function createLocalAgent({ workers, entry, token, workerEnv, onFinished }: LocalAgentOptions): Agent {
+export function createLocalAgent({
+  workers,
+  mover,
+  entry,
+  token,
+  workerEnv,
+  onFinished,
+}: LocalAgentOptions): Agent {
   const alarm: Alarm = new Alarm(() => {
     const next = agent.advance();
     if (agent.finished) onFinished();
     return next;
   });
   const code = { has: () => true, store: () => {}, entry: () => entry };
-  const machine = new Machine({ code, dir: process.cwd(), workerEnv, token, wake: alarm.wake });
+  const machine = new Machine({ code, mover, dir: process.cwd(), workerEnv, token, wake: alarm.wake });
   const agent = new Agent(
     machine,
     { name: 'local', host: hostname(), labels: {}, workers, graceMs: 0 },

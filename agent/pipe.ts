@@ -22,6 +22,8 @@ export interface Init {
   readonly type: 'init';
   readonly entry: string;
   readonly dir: string;
+  /** For its scratch and its results' files. It is not there until the worker makes it. */
+  readonly folder: string;
   readonly worker: WorkerInfo;
   readonly concurrency: number;
   readonly maxMemoryMb: number;

@@ -7,6 +7,7 @@ import { CodeCache } from './code/cache.js';
 import { Agent } from './core/agent.js';
 import type { AgentSettings } from './core/run-context.js';
 import { Daemon } from './daemon.js';
+import { RemoteMover } from './files/remote-mover.js';
 import { type CodeSource, Machine } from './process/machine.js';
 
 export interface ServeOptions extends AgentSettings {
@@ -51,7 +52,23 @@ export async function serve(options: ServeOptions, leave: AbortSignal): Promise<
   const daemons = endpoints.map((endpoint) => {
     const dial = dialler(endpoint, token);
     const createAgent = (wake: () => void): Agent =>
-      new Agent(new Machine({ code: cachedCode(), dir, workerEnv, token, wake }), options, once);
+      new Agent(
+        new Machine({
+          mover: new RemoteMover({
+            courier: () => {
+              throw new Error('Agents take no files yet.');
+            },
+            connected: () => true,
+          }),
+          code: cachedCode(),
+          dir,
+          workerEnv,
+          token,
+          wake,
+        }),
+        options,
+        once,
+      );
     return new Daemon({ endpoint, once, graceMs, log, dial, createAgent });
   });
 

@@ -1,6 +1,7 @@
 // The handles on shared objects, the same in the program and in workers. The objects live in the coordinator.
 import { MAX_DELAY_MS } from './clock.js';
-import { decode, encode, type Payload, SHARED_REF, type SharedRef } from './codec/index.js';
+import { decode, type Payload, SHARED_REF, type SharedRef } from './codec/index.js';
+import { encodeWithoutFiles } from './files/entry.js';
 import type { Operation, ReplyStatus } from './protocol/messages.js';
 import { UsageError } from './usage-error.js';
 
@@ -127,7 +128,7 @@ class Handle {
 
 class QueueHandle<Item> extends Handle implements Queue<Item> {
   async put(item: Item, options?: WaitOptions): Promise<void> {
-    await this.ask('put', options, encode(item, 'item'));
+    await this.ask('put', options, encodeWithoutFiles(item, 'item'));
   }
 
   get(options?: WaitOptions): Promise<Item> {

@@ -4,7 +4,12 @@ import type { StopReason } from '../pipe.js';
 
 /** An attempt from its arrival at the agent until its report. */
 export class AttemptRecord {
-  readonly attempt: Attempt;
+  /** Replaced once its files are here, by one that has their paths. */
+  attempt: Attempt;
+  /** It cannot start, since its files are on their way. */
+  fetching = false;
+  /** Frees its files. */
+  onReported: (() => void) | undefined = undefined;
   /** No earlier than it really started. */
   startedAt = 0;
   /** Whether its timeout has begun to count. */

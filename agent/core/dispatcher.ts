@@ -1,3 +1,4 @@
+import { hasFiles } from '../../shared/codec/index.js';
 import type { PriorityQueue } from '../../shared/priority-queue.js';
 import {
   type Capacity,
@@ -9,6 +10,8 @@ import {
 import { ANY_SLOT, Outcome, type Report, Used } from '../../shared/protocol/tasks.js';
 import { ActivityReporter } from './activity.js';
 import { AttemptRecord, attemptQueue } from './attempt-record.js';
+import { DATA } from './files/setup-files.js';
+import { Staging } from './files/staging.js';
 import { balance, handOut, NO_CAPACITY, startLazy } from './hand-out.js';
 import type { Host } from './host.js';
 import { Outbox } from './outbox.js';
@@ -23,6 +26,7 @@ export class Dispatcher {
   readonly pacing = new Pacing();
   /** The tasks that any of its workers may run. */
   readonly queue = attemptQueue();
+  readonly staging: Staging;
   slots: readonly Slot[] = [];
   /** Why it is winding down: the agent is `leaving`, or the run is `over`. */
   ending: 'leaving' | 'over' | undefined;
@@ -47,6 +51,7 @@ export class Dispatcher {
     this.host = host;
     this.agent = agent;
     this.membership = host.randomId();
+    this.staging = new Staging(host, this);
     this.rejoin();
   }
 
@@ -57,7 +62,9 @@ export class Dispatcher {
   }
 
   get stopped(): boolean {
-    return this.ending !== undefined && this.slots.every((slot) => !slot.worker);
+    return (
+      this.ending !== undefined && this.slots.every((slot) => !slot.worker) && this.staging.sends.size === 0
+    );
   }
 
   receive(message: ToAgent): void {
@@ -65,13 +72,19 @@ export class Dispatcher {
       case 'tasks':
         for (const attempt of message.attempts) {
           this.lastTicket = attempt.ticket;
-          this.enqueue(new AttemptRecord(attempt));
+          const record = new AttemptRecord(attempt);
+          if (hasFiles(attempt.args)) this.staging.fetches.admit(record);
+          this.enqueue(record);
         }
         return;
       case 'cancel': {
         const tickets = new Set(message.tickets);
         return this.cancel((record) => tickets.has(record.attempt.ticket));
       }
+      case 'recall':
+        return this.giveBackUnplaced(({ attempt }) => message.tickets.includes(attempt.ticket));
+      case 'described':
+        return this.staging.described(message);
       case 'run':
         return this.begin(message);
       case 'code':
@@ -80,6 +93,7 @@ export class Dispatcher {
         return;
       case 'replay':
         this.replays.set(message.id, message);
+        this.staging.setup.add(message.id, message.payload);
         for (const worker of this.workers) worker.catchUpOn(message);
         return;
       case 'forget':
@@ -100,7 +114,7 @@ export class Dispatcher {
 
   /** Acts on what is due, and returns when to come back. Workers start only if they `mayStart`. */
   advance(now: number, mayStart: boolean): number {
-    const { context, slots, queue, outbox } = this;
+    const { context, slots, queue, outbox, staging } = this;
     let next = Infinity;
     let sendAt = now;
     if (context) {
@@ -108,12 +122,14 @@ export class Dispatcher {
         now,
         queue.size > 0 || slots.some(({ worker }) => (worker?.workload.tasks.length ?? 0) > 1),
       );
+      staging.fetches.advance(slots.length * context.run.concurrency);
+      const canStart = mayStart && this.hasCode && staging.setup.ready;
       // Slots advance twice: first to free what is overdue, then to time what has been handed out.
-      for (const slot of slots) slot.advance(now, mayStart && this.hasCode);
+      for (const slot of slots) slot.advance(now, canStart);
       if (!outbox.congested) handOut(context, slots, queue, now);
-      if (context.run.lazy) startLazy(context, slots, queue.size);
+      if (context.run.lazy) startLazy(context, slots, queue.size + staging.fetches.queue.size);
       for (const slot of slots) {
-        next = Math.min(next, slot.advance(now, mayStart && this.hasCode));
+        next = Math.min(next, slot.advance(now, canStart));
         slot.worker?.process.throttle(outbox.logsAreBehind);
       }
       const { capacity, recheckAt } = balance(context, slots, queue, now);
@@ -125,6 +141,7 @@ export class Dispatcher {
       next = Math.min(next, recheckAt, this.activity.advance(slots, outbox, now));
     }
     if (this.stopped && !this.saidStopped) {
+      staging.setup.release();
       this.saidStopped = true;
       outbox.send({ type: 'stopped' });
     }
@@ -181,6 +198,7 @@ export class Dispatcher {
     // What waits may rely on broadcasts that only the restarted program can repeat.
     for (const queue of this.queues) outbox.giveBack(queue.extract());
     this.replays.clear();
+    this.staging.setup.rejoin();
     this.activity = new ActivityReporter();
     this.capacity = undefined;
     this.saidStopped = false;
@@ -189,11 +207,15 @@ export class Dispatcher {
   /** Every task that has not been reported. */
   records(): AttemptRecord[] {
     const queued = this.queues.flatMap((queue) => queue.items());
-    return [...queued, ...this.workers.flatMap((worker) => worker.workload.tasks)];
+    return [
+      ...queued,
+      ...this.workers.flatMap((worker) => worker.workload.tasks),
+      ...this.staging.sends.records,
+    ];
   }
 
   private get queues(): PriorityQueue<AttemptRecord>[] {
-    return [this.queue, ...this.slots.map((slot) => slot.own)];
+    return [this.queue, this.staging.fetches.queue, ...this.slots.map((slot) => slot.own)];
   }
 
   private begin(run: Run): void {
@@ -201,7 +223,7 @@ export class Dispatcher {
     this.hasCode ||= this.host.hasCode(run.codeHash);
     if (!this.hasCode) this.outbox.send({ type: 'needCode' });
     if (this.context) return;
-    const { host, agent, membership, outbox, pacing, replays } = this;
+    const { host, agent, membership, outbox, pacing, staging, replays } = this;
     const requeue = (record: AttemptRecord): void => this.enqueue(record);
     const context: RunContext = {
       host,
@@ -210,30 +232,38 @@ export class Dispatcher {
       run,
       outbox,
       pacing,
+      staging,
       replays,
       processes: 0,
       requeue,
     };
     this.context = context;
+    staging.setup.add(DATA, run.payload);
     this.slots = Array.from({ length: agent.workers }, (_, index) => new Slot(context, index));
     for (const slot of this.slots) slot.announce();
   }
 
-  private enqueue(record: AttemptRecord): void {
+  enqueue(record: AttemptRecord): void {
     const { slot, ticket } = record.attempt;
     // A timeout can only have been a guess at a task that turns out not to have started.
     if (record.stop || this.ending || ticket <= this.lastInherited) this.outbox.giveBack([record]);
-    else if (slot === ANY_SLOT) this.queue.push(record);
+    else if (slot === ANY_SLOT) (record.fetching ? this.staging.fetches.queue : this.queue).push(record);
     else this.slots[slot]?.place(record);
   }
 
   private cancel(matches: (record: AttemptRecord) => boolean): void {
-    this.outbox.giveBack(this.queue.extract(matches));
+    this.giveBackUnplaced(matches);
+    this.staging.sends.cancel(matches);
     for (const { own, worker } of this.slots) {
       this.outbox.giveBack(own.extract(matches));
       for (const record of worker?.workload.tasks.filter(matches) ?? [])
         worker?.workload.abort(record, 'cancelled');
     }
+  }
+
+  private giveBackUnplaced(matches: (record: AttemptRecord) => boolean): void {
+    for (const queue of [this.queue, this.staging.fetches.queue])
+      this.outbox.giveBack(queue.extract(matches));
   }
 
   private stop(teardownMs: number): void {
@@ -243,7 +273,7 @@ export class Dispatcher {
 
   private windDown(ending: 'leaving' | 'over', teardownMs: number): void {
     this.ending = ending;
-    this.outbox.giveBack(this.queue.extract());
+    this.giveBackUnplaced(() => true);
     for (const slot of this.slots) slot.stop(teardownMs);
   }
 

@@ -30,7 +30,7 @@ function startBatch(
   const batch: AttemptRecord[] = [];
   for (let bytes = 0; batch.length < limit && bytes < MESSAGE_BYTES; ) {
     const record = queue.peek();
-    if (!record) break;
+    if (!record || record.fetching) break;
     const { spec, alone, args } = record.attempt;
     if (!spec.pinned && batch.length >= allowance) break;
     // A crash is charged to the first unreported task of a batch, even in the instant before it starts.
@@ -88,7 +88,7 @@ export function balance(
   queue: PriorityQueue<AttemptRecord>,
   now: number,
 ): { capacity: Capacity; recheckAt: number } {
-  const { run, pacing, outbox } = context;
+  const { run, pacing, outbox, staging } = context;
   let lanes = 0;
   let coldLanes = 0;
   let early = 0;
@@ -102,7 +102,7 @@ export function balance(
     const stalledAt = workload.idle ? Infinity : workload.progressAt + pacing.stallMs;
     if (now >= stalledAt || slot.own.size > 0) continue;
     early += Math.min(
-      pacing.earlyTasks(slotLanes),
+      pacing.earlyTasks(slotLanes) + staging.fetches.earlyTasks(slotLanes, pacing.meanMs),
       Math.max(0, slot.allowance + workload.tasks.length - slotLanes),
     );
     recheckAt = Math.min(recheckAt, stalledAt);
@@ -119,5 +119,6 @@ export function balance(
     let kept = 0;
     outbox.giveBack(queue.extract(() => ++kept > early + coldLanes));
   }
+  lanes += staging.sends.extraLanes(lanes);
   return { capacity: { type: 'capacity', lanes, coldLanes, window: lanes + coldLanes + early }, recheckAt };
 }

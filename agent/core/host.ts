@@ -2,9 +2,11 @@ import type { Payload } from '../../shared/codec/index.js';
 import type { WorkerInfo } from '../../shared/identity.js';
 import type { LogStream, Run } from '../../shared/protocol/messages.js';
 import type { FromWorker, Result, ToWorker } from '../pipe.js';
+import type { Mover } from './files/mover.js';
 
 /** All that the logic in this folder can do to the world: real processes, or the simulation's. */
 export interface Host {
+  readonly mover: Mover;
   now(): number;
   /** Asks for a call of `Agent.advance`, soon but not from within this one. */
   wake(): void;

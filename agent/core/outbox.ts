@@ -40,12 +40,13 @@ export class Outbox {
   }
 
   report(
-    { attempt, used }: AttemptRecord,
+    { attempt, used, onReported }: AttemptRecord,
     outcome: Outcome,
     slot: number,
     durationMs: number,
     payload: Payload,
   ): void {
+    onReported?.();
     this.reports.push({
       ticket: attempt.ticket,
       outcome,

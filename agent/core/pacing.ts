@@ -12,7 +12,7 @@ export class Pacing {
   roundTripMs = 0;
   private batchMs = MIN_BATCH_MS;
   /** Until one has finished, tasks count as slow. */
-  private meanMs = Infinity;
+  meanMs = Infinity;
   private sumMs = 0;
   private count = 0;
   private busySince = 0;

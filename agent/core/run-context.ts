@@ -1,6 +1,7 @@
 import type { Labels } from '../../shared/identity.js';
 import type { Replay, Run } from '../../shared/protocol/messages.js';
 import type { AttemptRecord } from './attempt-record.js';
+import type { Staging } from './files/staging.js';
 import type { Host } from './host.js';
 import type { Outbox } from './outbox.js';
 import type { Pacing } from './pacing.js';
@@ -22,6 +23,7 @@ export interface RunContext {
   readonly run: Run;
   readonly outbox: Outbox;
   readonly pacing: Pacing;
+  readonly staging: Staging;
   readonly replays: Map<number, Replay>;
   /** How many processes have been started, which numbers them. */
   processes: number;

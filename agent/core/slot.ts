@@ -87,7 +87,12 @@ export class Slot {
       });
       this.announce();
     }
-    if (this.state === 'ready' && this.allowance === 0 && this.worker.workload.idle) {
+    if (
+      this.state === 'ready' &&
+      this.allowance === 0 &&
+      this.worker.workload.idle &&
+      !this.context.staging.sends.comeFrom(this.index)
+    ) {
       this.context.outbox.giveBack(this.own.extract((record) => !record.attempt.spec.pinned));
       this.become('retiring');
     }

@@ -58,7 +58,7 @@ export class Worker implements ProcessListener {
     const id = workerId(context.membership, slot, generation);
     this.process = host.spawn(
       { id, agent: agent.name, host: agent.host, slot, labels: agent.labels },
-      run,
+      { ...run, payload: context.staging.setup.local(run.payload) },
       this,
     );
     this.workload = new Workload(context, slot, this.process);
@@ -92,7 +92,13 @@ export class Worker implements ProcessListener {
     // It is dead, though its exit is still to come: none of its tasks can time out any more.
     if (this.lastWords) return Infinity;
     const next = this.workload.advance(now);
-    if (this.replays.length > 0 && this.teardownMs === undefined && this.workload.idle) this.open();
+    if (
+      this.replays.length > 0 &&
+      this.teardownMs === undefined &&
+      this.workload.idle &&
+      this.context.staging.setup.ready
+    )
+      this.open();
     const inSetup = this.opening > 0;
     if (inSetup && this.killAt === Infinity && !this.killedFor)
       this.killAt = now + this.context.run.setupTimeoutMs;
@@ -160,6 +166,7 @@ export class Worker implements ProcessListener {
     const hadTask = workload.died(reason, lastWords?.running, now) || workload.finished > 0;
     const byItself = lastWords !== undefined || !bySignal;
     const inSetup = readyAt === undefined || (byItself && !hadTask && now - readyAt < INFANCY_MS);
+    if (inSetup && this.teardownMs === undefined) this.context.staging.setup.renew();
     this.context.outbox.send({ type: 'exited', process: this.serial });
     this.listener.died({ reason, cause: lastWords?.payload ?? '', wasReady: readyAt !== undefined, inSetup });
     this.context.host.wake();
@@ -167,7 +174,7 @@ export class Worker implements ProcessListener {
 
   private open(): void {
     for (const { id, name, payload } of this.replays.splice(0))
-      this.process.send({ type: 'replay', id, name, payload });
+      this.process.send({ type: 'replay', id, name, payload: this.context.staging.setup.local(payload) });
     this.opening++;
     this.process.send({ type: 'open' });
   }

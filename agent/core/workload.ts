@@ -1,3 +1,4 @@
+import { hasFiles } from '../../shared/codec/index.js';
 import { Outcome } from '../../shared/protocol/tasks.js';
 import type { Result, StopReason } from '../pipe.js';
 import type { AttemptRecord } from './attempt-record.js';
@@ -170,13 +171,16 @@ export class Workload {
     return suspects.length === 1 ? Outcome.Crashed : Outcome.Suspected;
   }
 
-  private report(record: AttemptRecord, { outcome, aborted, overMemory, durationMs, payload }: Result): void {
-    const { outbox, pacing } = this.context;
+  private report(record: AttemptRecord, result: Result): void {
+    const { outcome, aborted, overMemory, durationMs, payload } = result;
+    const { outbox, pacing, staging, host } = this.context;
     const { timeoutMs } = record.attempt.spec;
     // The worker's own view decides, since a busy agent may notice a timeout late, or one that never was.
     const late = timeoutMs > 0 && (durationMs > timeoutMs || (aborted && record.stop === 'timeout'));
+    if ((late || aborted) && hasFiles(payload)) host.mover.discard(payload);
     if (late) outbox.report(record, Outcome.TimedOut, this.slot, durationMs, '');
     else if (aborted) outbox.report(record, Outcome.Interrupted, this.slot, durationMs, '');
+    else if (hasFiles(payload)) staging.sends.start(record, this.slot, result);
     else outbox.report(record, outcome, this.slot, durationMs, payload);
     pacing.measure(durationMs);
     this.progressAt += durationMs;

@@ -1,5 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import type { Socket } from 'node:net';
+import { removeSoon } from '../../shared/files/work-folder.js';
 import { packageFile } from '../../shared/package-file.js';
 import { messageOf } from '../../shared/usage-error.js';
 import type { ProcessListener, WorkerProcess } from '../core/host.js';
@@ -42,6 +43,7 @@ export class Child implements WorkerProcess {
   private readonly stderr: Output;
   private readonly pipes: Socket[] = [];
   private readonly concurrency: number;
+  private readonly folder: string;
   /** Messages that wait for `init` to go first. */
   private early: ToWorker[] | undefined = [];
   private throttled = false;
@@ -53,6 +55,7 @@ export class Child implements WorkerProcess {
     this.listener = listener;
     this.guard = guard;
     this.concurrency = launch.init.concurrency;
+    this.folder = launch.init.folder;
     this.stdout = new Output((lines) => listener.printed('stdout', lines));
     this.stderr = new Output((lines) => listener.printed('stderr', lines));
     const child = this.start(launch);
@@ -176,5 +179,7 @@ export class Child implements WorkerProcess {
     if (this.tree) this.guard.forget(this.tree);
     this.listener.exited({ how, bySignal, lastStderr: this.stderr.lastLines });
     this.spool?.close();
+    // Only now have the files of its last results been taken.
+    removeSoon(this.folder);
   }
 }

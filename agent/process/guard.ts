@@ -1,5 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import type { Socket } from 'node:net';
+import { workFolder } from '../../shared/files/work-folder.js';
 import { packageFile } from '../../shared/package-file.js';
 import type { Tree } from './tree.js';
 
@@ -37,7 +38,7 @@ export class Guard {
     const shell = spawn('/bin/sh', command, {
       detached: true,
       stdio: ['pipe', 'ignore', 'ignore'],
-      env: { LD_LIBRARY_PATH },
+      env: { LD_LIBRARY_PATH, WARMPOOL_WORK_FOLDER: workFolder() },
       cwd: '/',
     });
     // Without a shell, workers still end when they find their pipe closed.

@@ -1,9 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { monotonicMs } from '../../shared/clock.js';
 import type { Payload } from '../../shared/codec/index.js';
+import { freshPath } from '../../shared/files/work-folder.js';
 import type { WorkerInfo } from '../../shared/identity.js';
 import type { Run } from '../../shared/protocol/messages.js';
 import { MIN_TOKEN_LENGTH } from '../../shared/tls/token.js';
+import type { Mover } from '../core/files/mover.js';
 import type { Host, ProcessListener, WorkerProcess } from '../core/host.js';
 import { Child } from './child.js';
 import { Guard } from './guard.js';
@@ -19,6 +21,7 @@ export interface CodeSource {
 
 export interface MachineOptions {
   readonly code: CodeSource;
+  readonly mover: Mover;
   readonly dir: string;
   /** More variables for workers. `{slot}` in a value stands for the worker's slot. */
   readonly workerEnv: Readonly<Record<string, string>>;
@@ -31,12 +34,14 @@ export interface MachineOptions {
 export class Machine implements Host {
   readonly now = monotonicMs;
   readonly wake: () => void;
+  readonly mover: Mover;
   private readonly options: MachineOptions;
   private readonly guard = new Guard();
 
   constructor(options: MachineOptions) {
     this.options = options;
     this.wake = options.wake;
+    this.mover = options.mover;
   }
 
   randomId(): string {
@@ -53,7 +58,13 @@ export class Machine implements Host {
 
   spawn(worker: Omit<WorkerInfo, 'pid'>, run: Run, listener: ProcessListener): WorkerProcess {
     const { code, dir } = this.options;
-    const init = { dir, concurrency: run.concurrency, maxMemoryMb: run.maxMemoryMb, payload: run.payload };
+    const init = {
+      dir,
+      folder: freshPath(),
+      concurrency: run.concurrency,
+      maxMemoryMb: run.maxMemoryMb,
+      payload: run.payload,
+    };
     const entry = code.entry(run.codeHash);
     // The failure is reported through the process, unless that could not even start.
     entry.catch(() => {});

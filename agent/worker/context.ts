@@ -12,6 +12,8 @@ export interface Context<Backend = unknown, Data = unknown, Event = unknown> ext
   readonly task: { readonly id: number; readonly name: string; readonly attempt: number };
   /** Aborts on cancel, timeout or `terminate()`. A task that goes on for another second loses its worker. */
   readonly signal: AbortSignal;
+  /** An empty folder for this attempt, made at first use and removed afterwards. That of `setup` lasts as long as the worker. */
+  readonly scratch: string;
   /** Streams a value to the task's `onEvent`. Blocks while that is far behind. */
   emit(value: Event): void;
 }

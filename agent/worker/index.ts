@@ -1,3 +1,4 @@
+export { type FileRef, file } from '../../shared/files/file-ref.js';
 export type { WorkerInfo } from '../../shared/identity.js';
 export type { Lock, Queue, SharedEvent, WaitOptions } from '../../shared/shared-objects.js';
 export { type Backend, type BackendOptions, spawnBackend } from './backend/spawn-backend.js';

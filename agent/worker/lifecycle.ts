@@ -2,6 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { encodeThrown, type Payload } from '../../shared/codec/index.js';
 import { describeThrown } from '../../shared/describe-thrown.js';
 import { isTaskName, unknownTask } from '../../shared/task-names.js';
+import { WorkerFolder } from '../files/worker-files.js';
 import type { Init, ToWorker } from '../pipe.js';
 import { killOwnTree } from '../process/tree.js';
 import { watchBackends } from './backend/deaths.js';
@@ -33,6 +34,7 @@ export class Lifecycle {
       worker,
       channel,
       calls,
+      folder: new WorkerFolder(init.folder),
       running: [],
       current: new AsyncLocalStorage(),
       hasHandles: false,

@@ -1,5 +1,5 @@
 import { monotonicMs } from '../../shared/clock.js';
-import { EncodingError, encode, encodeThrown, type Payload } from '../../shared/codec/index.js';
+import { EncodingError, encode, encodeThrown, hasFiles, type Payload } from '../../shared/codec/index.js';
 import { type Attempt, type ChunkResult, Outcome } from '../../shared/protocol/tasks.js';
 import { unknownTask } from '../../shared/task-names.js';
 import type { Batch, Result, StopReason } from '../pipe.js';
@@ -40,6 +40,7 @@ async function runChunk(
   const values: ChunkResult[0] = [];
   const errors: ChunkResult[1] = [];
   for (let index = 0; index < inputs.length && !context.aborted; index++) {
+    context.usedScratch?.renew();
     try {
       const value = spread
         ? task.apply(context, inputs[index] as unknown[])
@@ -119,8 +120,17 @@ export class Runner {
       ? current.run(context, () => this.invoke(attempt, context))
       : this.invoke(attempt, context);
     return ending instanceof Promise
-      ? ending.then((ending) => afterPuts(context, ending))
-      : afterPuts(context, ending);
+      ? ending.then((ending) => this.wrapUp(context, ending))
+      : this.wrapUp(context, ending);
+  }
+
+  private wrapUp(context: TaskContext, ending: Ending): Ending | Promise<Ending> {
+    const [outcome, payload] = ending;
+    if (!context.usedScratch && !hasFiles(payload)) return afterPuts(context, ending);
+    return this.scope.folder
+      .conclude(payload, context.usedScratch)
+      .then((captured): Ending => [outcome, captured], threw)
+      .then((ending) => afterPuts(context, ending));
   }
 
   private invoke({ spec, args }: Attempt, context: TaskContext): Ending | Promise<Ending> {

@@ -1,9 +1,11 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
 import { setMaxListeners } from 'node:events';
-import { decode, encode, type Payload } from '../../shared/codec/index.js';
+import { decode, type Payload } from '../../shared/codec/index.js';
+import { encodeWithoutFiles } from '../../shared/files/entry.js';
 import type { WorkerInfo } from '../../shared/identity.js';
 import type { Attempt } from '../../shared/protocol/tasks.js';
 import { type Caller, SharedObjectSource } from '../../shared/shared-objects.js';
+import { receiveFile, Scratch, type WorkerFolder } from '../files/worker-files.js';
 import type { Calls } from './calls.js';
 import type { Channel } from './channel.js';
 import type { Context } from './context.js';
@@ -13,6 +15,7 @@ export interface WorkerScope {
   readonly worker: WorkerInfo;
   readonly channel: Channel;
   readonly calls: Calls;
+  readonly folder: WorkerFolder;
   /** The tasks that are running. */
   readonly running: TaskContext[];
   /** Which task the calling code belongs to. Following that slows every promise, so it waits for `hasHandles`. */
@@ -37,6 +40,7 @@ export class TaskContext extends SharedObjectSource implements Context {
   readonly #scope: WorkerScope;
   readonly #source: ContextSource;
   #controller: AbortController | undefined;
+  #scratch: Scratch | undefined;
   #puts: Set<Promise<unknown>> | undefined;
 
   constructor(scope: WorkerScope, source: ContextSource) {
@@ -60,11 +64,21 @@ export class TaskContext extends SharedObjectSource implements Context {
     return this.#control().signal;
   }
 
+  get scratch(): string {
+    this.#scratch ??= new Scratch(this.#scope.folder);
+    return this.#scratch.path;
+  }
+
+  /** Undefined unless the task has asked for `scratch`. */
+  get usedScratch(): Scratch | undefined {
+    return this.#scratch;
+  }
+
   /** Bound, so that it can be passed on as a callback. */
   get emit(): (value: unknown) => void {
     return (value) => {
       const { ticket, spec } = this.#source;
-      if (spec.emits && this.running) this.#scope.channel.emit(ticket, encode(value, 'event'));
+      if (spec.emits && this.running) this.#scope.channel.emit(ticket, encodeWithoutFiles(value, 'event'));
     };
   }
 
@@ -87,7 +101,7 @@ export class TaskContext extends SharedObjectSource implements Context {
 
   /** Decodes a value so that the shared objects in it act for this attempt. */
   receive(payload: Payload): unknown {
-    return decode(payload, ({ kind, name, size }) => this.find(kind, name, size));
+    return decode(payload, ({ kind, name, size }) => this.find(kind, name, size), receiveFile);
   }
 
   protected caller(): Caller {

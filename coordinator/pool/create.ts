@@ -13,6 +13,7 @@ import {
   locate,
   type ShippedCode,
 } from '../code/index.js';
+import { settleDataFiles } from '../files/identity.js';
 import type { Journal } from '../journal/journal.js';
 import type { PoolView } from '../monitor/observer.js';
 import { say } from '../monitor/say.js';
@@ -68,6 +69,7 @@ class Launch {
   /** Run last to first. */
   private readonly cleanUps: (() => unknown)[] = [];
   private code: LocalCode | undefined;
+  private dataHashes = '';
   private shutdown: Shutdown | undefined;
 
   constructor(module: string | URL, settings: Settings) {
@@ -89,6 +91,7 @@ class Launch {
     // Workers boot while the module is built, but load it only once nothing else can go wrong.
     const letLoad = await this.startWorkers(engine, token);
     const code = await this.build();
+    engine.files.dataHashes = this.dataHashes;
     engine.taskNames = code.taskNames && new Set(code.taskNames);
     const dashboardUrl = settings.dashboard && (await this.openDashboard(settings.dashboard, view, token));
     const address = settings.listen && token && (await this.listen(settings.listen, token, engine, view));
@@ -117,6 +120,7 @@ class Launch {
     this.code = code;
     this.cleanUps.unshift(() => code.dispose());
     checkFiles(this.module, this.settings.files);
+    this.dataHashes = await settleDataFiles(this.settings);
     return code;
   }
 
@@ -188,6 +192,7 @@ class Launch {
       letLoad = resolve;
     });
     const gone = joinLocalAgent(engine.scheduler, {
+      mover: engine.files.localMover,
       workers,
       entry,
       token: token ?? this.settings.token,

@@ -1,8 +1,10 @@
 import { Alarm, monotonicMs } from '../../shared/clock.js';
-import { canonical, EncodingError, encode, type Payload } from '../../shared/codec/index.js';
+import { canonical, EncodingError, encode, hasFiles, type Payload } from '../../shared/codec/index.js';
+import type { TaskSpec } from '../../shared/protocol/tasks.js';
 import { unknownTask } from '../../shared/task-names.js';
 import { UsageError } from '../../shared/usage-error.js';
 import { Depot } from '../content/depot.js';
+import { PoolFiles } from '../files/pool-files.js';
 import type { Journal } from '../journal/journal.js';
 import type { Effect, Fault } from '../scheduler/effects.js';
 import type { RunSettings } from '../scheduler/fleet.js';
@@ -27,6 +29,7 @@ export class Engine {
   readonly scheduler: Scheduler;
   readonly delivery: Delivery;
   readonly depot = new Depot();
+  readonly files: PoolFiles;
   readonly work = new Work((awaited) => this.diagnose(awaited));
   readonly sources = new Set<Source>();
   /** Called at the end of each step, so they must be cheap. */
@@ -47,7 +50,8 @@ export class Engine {
   constructor(run: RunSettings, journal: Journal | undefined, archive: Buffer | undefined) {
     this.run = run;
     this.journal = journal;
-    this.delivery = new Delivery(this.work, archive, (task) => this.cancel(task, CANCELLED));
+    this.files = new PoolFiles(this, journal);
+    this.delivery = new Delivery(this.work, this.files, archive, (task) => this.cancel(task, CANCELLED));
     const { observers } = this.delivery;
     this.scheduler = new Scheduler(
       {
@@ -118,13 +122,18 @@ export class Engine {
     index: number,
   ): TaskRecord {
     const sendable = isPayload(packed);
-    const kept = sendable && this.journal && !spec.pinned;
-    const key = kept ? this.journal.keyOf(`${spec.mode}:${spec.name}`, canonical(identity)) : '';
+    const kept = sendable && this.journal && !spec.pinned && !hasFiles(packed);
+    const key = kept ? this.keyOf(spec, identity) : '';
     const task = new TaskRecord(id, spec, policy, sendable ? packed : '[]', key, owner, index);
     this.delivery.counts.submitted++;
-    if (sendable) this.scheduler.submit(task);
-    else this.scheduler.cancel(task, packed);
+    if (!sendable) this.scheduler.cancel(task, packed);
+    else if (!this.files.takes(task, identity)) this.scheduler.submit(task);
     return task;
+  }
+
+  /** The journal's key for the next task like this. */
+  keyOf({ mode, name }: TaskSpec, identity: unknown): string {
+    return this.journal?.keyOf(`${mode}:${name}${this.files.dataHashes}`, canonical(identity)) ?? '';
   }
 
   cancel(task: TaskRecord, fault: Fault): boolean {
@@ -146,6 +155,7 @@ export class Engine {
 
   finish(): void {
     this.finished = true;
+    this.files.close();
     this.work.finish();
   }
 

@@ -1,7 +1,9 @@
+import { hasFiles } from '../../shared/codec/index.js';
 import type { PriorityQueue } from '../../shared/priority-queue.js';
 import type { Call } from '../../shared/protocol/messages.js';
 import { isQueueOrEvent, runsBefore } from '../../shared/protocol/tasks.js';
 import type { AgentRecord, WorkerRecord } from './agent-record.js';
+import type { Nearness } from './files/nearness.js';
 import type { Fleet } from './fleet.js';
 import type { Backlog, Placement } from './placement.js';
 import { satisfies, type TaskRecord } from './task-record.js';
@@ -19,6 +21,11 @@ function mayGoEarly(task: TaskRecord, agent: AgentRecord): boolean {
   return !task.spec.atMostOnce && agent.bytes < MAX_EARLY_BYTES;
 }
 
+function hasRoom(agent: AgentRecord, task: TaskRecord, limit: 'lanes' | 'window'): boolean {
+  const { load, capacity } = agent;
+  return load < capacity[limit] && (load < capacity.lanes + capacity.coldLanes || mayGoEarly(task, agent));
+}
+
 function firstOf(queues: readonly PriorityQueue<TaskRecord>[]): TaskRecord | undefined {
   let task: TaskRecord | undefined;
   for (const queue of queues) {
@@ -32,6 +39,7 @@ function firstOf(queues: readonly PriorityQueue<TaskRecord>[]): TaskRecord | und
 export class Dispatch {
   private readonly fleet: Fleet;
   private readonly placement: Placement;
+  private readonly nearness: Nearness;
   private readonly concurrency: number;
   /** The agents that could start a task at once, and those with room in their window; longest waiting first. */
   private readonly free = new Set<AgentRecord>();
@@ -39,7 +47,8 @@ export class Dispatch {
   /** Gets no more work, so that it empties for a task that must run alone. */
   private clearing: AgentRecord | undefined;
 
-  constructor(fleet: Fleet, placement: Placement, concurrency: number) {
+  constructor(fleet: Fleet, placement: Placement, nearness: Nearness, concurrency: number) {
+    this.nearness = nearness;
     this.fleet = fleet;
     this.placement = placement;
     this.concurrency = concurrency;
@@ -74,6 +83,7 @@ export class Dispatch {
     // Every idle worker gets a task before any gets one early.
     this.spread(this.free, 'lanes', backlogs);
     this.spread(this.roomy, 'window', backlogs);
+    this.nearness.recall(this.free);
   }
 
   private spread(agents: Set<AgentRecord>, limit: 'lanes' | 'window', backlogs: readonly Backlog[]): void {
@@ -84,7 +94,7 @@ export class Dispatch {
       const matching = backlogs
         .filter((backlog) => satisfies(agent.hello.labels, backlog.requires))
         .map(({ open }) => open);
-      if (agent !== this.clearing && agent.available) this.fill(agent, agent.capacity[limit], matching);
+      if (agent !== this.clearing && agent.available) this.fill(agent, limit, matching);
       if (agent.load > before) served.push(agent);
     }
     for (const agent of served) {
@@ -93,14 +103,33 @@ export class Dispatch {
     }
   }
 
-  private fill(agent: AgentRecord, limit: number, queues: readonly PriorityQueue<TaskRecord>[]): void {
-    const startable = agent.capacity.lanes + agent.capacity.coldLanes;
-    while (agent.load < limit) {
-      const task = firstOf(queues);
-      if (!task || (agent.load >= startable && !mayGoEarly(task, agent))) return;
-      task.queue?.pop();
-      agent.assign(task, undefined);
+  private fill(
+    agent: AgentRecord,
+    limit: 'lanes' | 'window',
+    queues: readonly PriorityQueue<TaskRecord>[],
+  ): void {
+    for (let task = firstOf(queues); task && hasRoom(agent, task, limit); task = firstOf(queues)) {
+      if (!hasFiles(task.args)) {
+        task.queue?.pop();
+        agent.assign(task, undefined);
+      } else if (!this.assignNear(agent, limit, task.queue as PriorityQueue<TaskRecord>)) return;
     }
+  }
+
+  /** For a queue whose first task has files. Returns whether any task went out. */
+  private assignNear(
+    agent: AgentRecord,
+    limit: 'lanes' | 'window',
+    queue: PriorityQueue<TaskRecord>,
+  ): boolean {
+    const match = this.nearness.match(
+      agent,
+      queue,
+      (other, task) => other !== this.clearing && hasRoom(other, task, limit),
+    );
+    match?.agent.assign(match.task, undefined);
+    if (match && match.agent !== agent) this.reconsider(match.agent);
+    return match !== undefined;
   }
 
   private feed(worker: WorkerRecord): void {

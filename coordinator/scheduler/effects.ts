@@ -40,6 +40,8 @@ export type Effect =
       readonly notice: Notice;
       readonly task: TaskRecord | undefined;
     }
+  /** A result with files has come for a task that has its outcome already. */
+  | { readonly type: 'unwanted'; readonly payload: Payload }
   /** An attempt that used shared objects has ended. */
   | { readonly type: 'released'; readonly agent: AgentRecord; readonly ticket: number }
   | { readonly type: 'agent'; readonly agent: AgentRecord; readonly event: AgentEvent }

@@ -1,3 +1,4 @@
+import { hasFiles } from '../../shared/codec/index.js';
 import type { WorkerInfo } from '../../shared/identity.js';
 import { PriorityQueue } from '../../shared/priority-queue.js';
 import type { Hello, Notice, Packet, ToCoordinator } from '../../shared/protocol/messages.js';
@@ -5,6 +6,7 @@ import { Outcome, type Report, Used } from '../../shared/protocol/tasks.js';
 import type { AgentLink, AgentRecord, WorkerRecord } from './agent-record.js';
 import { Dispatch } from './dispatch.js';
 import type { Fault, Succeeded, World } from './effects.js';
+import { Nearness } from './files/nearness.js';
 import { Fleet, type RunSettings } from './fleet.js';
 import { Placement } from './placement.js';
 import { Recovery } from './recovery.js';
@@ -27,6 +29,7 @@ export class Scheduler {
   private readonly world: World;
   private readonly run: RunSettings;
   private readonly placement: Placement;
+  private readonly nearness: Nearness;
   private readonly dispatch: Dispatch;
   private readonly recovery: Recovery | undefined;
   private readonly starvation = new Starvation();
@@ -48,7 +51,8 @@ export class Scheduler {
     });
     this.replays = new Replays(this.fleet);
     this.placement = new Placement(this.fleet, fail);
-    this.dispatch = new Dispatch(this.fleet, this.placement, run.start.concurrency);
+    this.nearness = new Nearness(world, this.fleet);
+    this.dispatch = new Dispatch(this.fleet, this.placement, this.nearness, run.start.concurrency);
     this.recovery =
       world.journal &&
       new Recovery(world.journal, {
@@ -178,13 +182,17 @@ export class Scheduler {
     const { journal } = this.world;
     const task = agent.release(ticket);
     if (used & Used.SharedObject) this.world.emit({ type: 'released', agent, ticket });
+    if (hasFiles(payload) && (!task || task.state === 'done')) this.world.emit({ type: 'unwanted', payload });
     if (!task) return;
     if (outcome === Outcome.Returned) return this.takeBack(task);
+    if (outcome === Outcome.BadFile || outcome === Outcome.Refused)
+      return this.takeBack(task, this.nearness.refusals.judge(agent, task, report));
     const worker = agent.workers[report.slot]?.info as WorkerInfo;
     if (task.state === 'done') return;
     if (task.id !== 0) this.world.ran(worker, task, durationMs, outcome === Outcome.Succeeded);
     if (outcome !== Outcome.Succeeded) return this.enforce(task, judgeReport(task, report, worker));
 
+    if (hasFiles(payload) || hasFiles(task.args)) this.nearness.succeeded(agent, task, payload);
     const result: Succeeded = { type: 'succeeded', task, payload, worker, durationMs };
     const kept = task.key !== '' && !(used & Used.QueueOrEvent);
     if (kept) journal?.putResult(task.key, payload, worker, durationMs);
@@ -192,11 +200,11 @@ export class Scheduler {
   }
 
   /** For an attempt that certainly never started. */
-  private takeBack(task: TaskRecord): void {
+  private takeBack(task: TaskRecord, verdict: Verdict = 0): void {
     task.attempts--;
     if (task.key && (task.spec.atMostOnce || task.id === 0) && task.attempts === 0)
       this.world.journal?.clearStarted(task.key);
-    if (task.state !== 'done') this.enforce(task, 0);
+    if (task.state !== 'done') this.enforce(task, verdict);
   }
 
   private enforce(task: TaskRecord, verdict: Verdict): void {

@@ -28,9 +28,10 @@ export class TaskRecord<Owner = unknown> {
   readonly id: number;
   readonly spec: TaskSpec;
   readonly policy: Policy;
-  readonly args: Payload;
+  /** These two change only before it is submitted, as its files are hashed. */
+  args: Payload;
   /** Its key in the journal, or '' if it is not kept there. */
-  readonly key: string;
+  key: string;
   readonly owner: Owner;
   /** Its place in its owner. */
   readonly index: number;

@@ -9,7 +9,7 @@ const MAX_BACKOFF_MS = 60_000;
 /** Another attempt after this many milliseconds, or the end. */
 export type Verdict = number | Fault;
 
-function setbacksOf(task: TaskRecord): NonNullable<TaskRecord['setbacks']> {
+export function setbacksOf(task: TaskRecord): NonNullable<TaskRecord['setbacks']> {
   task.setbacks ??= { failures: 0, crashes: 0, isolation: 'none', retryAt: 0 };
   return task.setbacks;
 }

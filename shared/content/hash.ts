@@ -64,6 +64,15 @@ export async function hashBytes(bytes: Uint8Array): Promise<Content> {
   return { hash: await hashBlocks(size, async (index) => blockOf(bytes, index)), size };
 }
 
+/** The same hash, for a caller that cannot wait. */
+export function hashBytesNow(bytes: Uint8Array): string {
+  const digests = Array.from({ length: blocksIn(bytes.length) }, (_, index) =>
+    createHash('sha256').update(blockOf(bytes, index)).digest(),
+  );
+  const joined = Buffer.concat(digests);
+  return (digests.length > 1 ? createHash('sha512-256').update(joined).digest() : joined).toString('hex');
+}
+
 export async function hashFile(path: string): Promise<Source> {
   try {
     const before = await stat(path);

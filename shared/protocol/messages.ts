@@ -60,13 +60,21 @@ export type Reply = Message<
   { process: number; call: number; status: ReplyStatus; payload: Payload }
 >;
 
+export type Describe = Message<'describe', { ticket: number; replay: number }>;
+export type Described = Message<
+  'described',
+  { ticket: number; replay: number; reason: string; payload: Payload }
+>;
+
 export type ToAgent =
+  | Described
   | Run
   | Replay
   | Reply
   | Message<'code', { payload: Payload }>
   | Message<'tasks', { attempts: readonly Attempt[] }>
   | Message<'cancel', { tickets: number[] }>
+  | Message<'recall', { tickets: number[] }>
   | Message<'forget', { id: number }>
   | Message<'retire', { slot: number; generation: number }>
   | Message<'credit', { process: number; cost: number }>
@@ -103,6 +111,7 @@ export type Activity = Message<'activity', { slots: number[]; tickets: number[];
 export type Notice =
   | Call
   | Logs
+  | Describe
   | Message<'needCode'>
   | Message<'event', { process: number; ticket: number; payload: Payload }>
   | Message<'withdraw', { process: number; call: number }>

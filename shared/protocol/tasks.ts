@@ -51,6 +51,10 @@ export const Outcome = {
   Interrupted: 8,
   /** It never started. */
   Returned: 9,
+  /** It never started, since one of its files is missing or has changed. */
+  BadFile: 20,
+  /** It never started, since its agent could not get or hold its files. */
+  Refused: 21,
 } as const;
 export type Outcome = (typeof Outcome)[keyof typeof Outcome];
 

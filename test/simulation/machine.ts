@@ -4,6 +4,7 @@ import type { Labels } from '../../shared/identity.js';
 import type { Bye } from '../../shared/protocol/messages.js';
 import { checkAgent } from './bookkeeping.js';
 import { FakeConnection } from './connection.js';
+import { FakeMover } from './files.js';
 import type { Simulation } from './simulation.js';
 import { Loop } from './timeline.js';
 import { FakeWorker } from './worker.js';
@@ -15,6 +16,7 @@ export class FakeMachine implements Host {
   readonly loop: Loop;
   readonly agent: Agent;
   readonly wake: () => void;
+  readonly mover: FakeMover;
   connection: FakeConnection | undefined;
   /** Until then, nothing that it sends or is sent arrives. */
   partitionedUntil = 0;
@@ -38,6 +40,7 @@ export class FakeMachine implements Host {
     this.name = `${this.local ? 'local' : 'agent'}${sim.nextId()}`;
     this.loop = coordinatorLoop ?? new Loop(sim.timeline);
     this.wake = this.loop.alarm(() => this.step());
+    this.mover = new FakeMover(this);
     this.badSetups = scenario.badSetups ? random.pick([0, 1, 3, 8]) : 0;
     const graceMs = this.local ? 0 : scenario.graceMs;
     this.agent = new Agent(this, { name: this.name, host: 'host', labels, workers, graceMs }, this.local);

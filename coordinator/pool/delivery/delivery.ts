@@ -1,8 +1,11 @@
-import { decode, type Payload } from '../../../shared/codec/index.js';
+import { decode, hasFiles, type Payload } from '../../../shared/codec/index.js';
 import type { Notice } from '../../../shared/protocol/messages.js';
 import type { ChunkResult } from '../../../shared/protocol/tasks.js';
 import { handleOf } from '../../../shared/shared-objects.js';
 import { type Failure, TaskError, type TaskInfo } from '../../api/task-error.js';
+import { fileHint } from '../../files/hint.js';
+import type { PoolFiles } from '../../files/pool-files.js';
+import { refInArguments } from '../../files/store.js';
 import type { Observer } from '../../monitor/observer.js';
 import { say } from '../../monitor/say.js';
 import { Callers } from '../../objects/callers.js';
@@ -26,16 +29,31 @@ export class Delivery {
   readonly listeners: Listeners;
   readonly emissions: Emissions;
   readonly counts = { submitted: 0, succeeded: 0, failed: 0 };
+  private readonly files: PoolFiles;
   private readonly archive: Buffer | undefined;
 
   /** `archive` is the code that agents may ask for. */
-  constructor(work: Work, archive: Buffer | undefined, stopTask: (task: TaskRecord) => void) {
+  constructor(
+    work: Work,
+    files: PoolFiles,
+    archive: Buffer | undefined,
+    stopTask: (task: TaskRecord) => void,
+  ) {
     this.archive = archive;
+    this.files = files;
     this.listeners = new Listeners(work, (error) => this.unseen.add(error));
     this.emissions = new Emissions(work, this.decode, stopTask);
   }
 
-  readonly decode = (payload: Payload): unknown => decode(payload, this.revive);
+  /** For what workers send. The paths in it count for nothing. */
+  readonly decode = (payload: Payload): unknown => {
+    if (!hasFiles(payload)) return decode(payload, this.revive);
+    const refs = this.files.refsIn(payload as Buffer).values();
+    return decode(payload, this.revive, () => refs.next().value);
+  };
+
+  private readonly decodeArguments = (payload: Payload): unknown =>
+    decode(payload, this.revive, refInArguments);
 
   private readonly revive: Parameters<typeof decode>[1] = (ref) => handleOf(this.callers.program, ref);
 
@@ -52,6 +70,8 @@ export class Delivery {
       }
       case 'notice':
         return this.notice(effect.agent, effect.notice, effect.task);
+      case 'unwanted':
+        return this.files.drop(effect.payload);
       case 'released':
         return this.callers.attemptEnded(effect.agent, effect.ticket);
       case 'agent':
@@ -67,7 +87,7 @@ export class Delivery {
   }
 
   taskInfo(task: TaskRecord): TaskInfo {
-    return taskInfoOf(task, this.decode);
+    return taskInfoOf(task, this.decodeArguments);
   }
 
   /** Makes the error of a failure, and tells the pool-wide stream. */
@@ -103,12 +123,14 @@ export class Delivery {
     if (this.listeners.has('result'))
       this.listeners.emit('result', { task: this.taskInfo(task), value, worker, durationMs });
     (task.owner as Owner).succeeded(result, value);
+    if (hasFiles(task.args)) this.files.ended(task);
   }
 
   private fail(task: TaskRecord, fault: Fault, failure = this.failureOf(fault)): void {
     const info = fault.args ? { id: task.id, name: task.spec.name, args: fault.args } : this.taskInfo(task);
     this.counts.failed++;
     (task.owner as Owner).failed(task, this.announce(info, failure, task.attempts), fault);
+    if (hasFiles(task.args)) this.files.ended(task);
   }
 
   failureOf({ kind, reason, worker, cause, inPart }: Fault): Failure {
@@ -117,7 +139,9 @@ export class Delivery {
       const thrown = this.decode(
         inPart ? ((this.decode(cause) as ChunkResult)[1][0]?.[1] as Payload) : cause,
       );
-      return kind === 'thrown' ? thrownFailure(thrown, worker) : { kind, reason, worker, cause: thrown };
+      const failure =
+        kind === 'thrown' ? thrownFailure(thrown, worker) : { kind, reason, worker, cause: thrown };
+      return { ...failure, reason: failure.reason + fileHint(thrown, worker) };
     } catch (error) {
       return {
         kind,
@@ -138,6 +162,8 @@ export class Delivery {
         return this.callers.call(agent, notice, task !== undefined);
       case 'withdraw':
         return this.callers.withdraw(agent, notice.process, notice.call);
+      case 'describe':
+        return void this.files.answer(agent, notice, task);
       case 'exited':
         return this.callers.processEnded(agent, notice.process);
       case 'needCode':

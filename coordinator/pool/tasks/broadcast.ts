@@ -22,6 +22,7 @@ export class Broadcast extends Group<BroadcastResult<unknown>> {
       for (const [index, { info }] of replays.audience(requires).entries()) {
         this.submit({ spec, policy: { ...plan.policy, worker: info.id } }, packed, undefined, index);
       }
+      if (options.replay) engine.files.keep(this.id, packed);
       if (options.replay) replays.add({ id: this.id, name, payload: packed, requires });
     } else this.addOwnFailure(0, { kind: packed.kind, reason: packed.reason });
     this.filled();

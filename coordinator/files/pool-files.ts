@@ -1,0 +1,114 @@
+import type { Mover } from '../../agent/core/files/mover.js';
+import { DATA } from '../../agent/core/files/setup-files.js';
+import { hasFiles, type Payload, withFiles } from '../../shared/codec/index.js';
+import type { Entry } from '../../shared/files/entry.js';
+import type { FileRef } from '../../shared/files/file-ref.js';
+import type { Describe } from '../../shared/protocol/messages.js';
+import { messageOf } from '../../shared/usage-error.js';
+import type { Store } from '../content/store.js';
+import type { Journal } from '../journal/journal.js';
+import type { Engine } from '../pool/engine.js';
+import type { AgentRecord } from '../scheduler/agent-record.js';
+import type { TaskRecord } from '../scheduler/task-record.js';
+import { hashedValue, hashesOf } from './identity.js';
+import { Intake } from './intake.js';
+import { Offering, Offers } from './offering.js';
+import { dropResult, localMover, refsIn } from './results.js';
+
+/** One pool's files: those that its tasks have been given, and those that they return. */
+export class PoolFiles {
+  /** With a journal, the hashes of the files in `data`. They are a part of every task's key. */
+  dataHashes = '';
+  private readonly engine: Engine;
+  private readonly journal: Journal | undefined;
+  private readonly offers: Offers;
+  private readonly tasks = new Map<TaskRecord, Offering>();
+  /** Of `data` and of replays, by their ids. */
+  private readonly lasting = new Map<number, Offering>();
+  private intake: Intake | undefined;
+
+  constructor(engine: Engine, journal: Journal | undefined) {
+    this.engine = engine;
+    this.journal = journal;
+    this.offers = new Offers(() => engine.depot);
+    this.keep(DATA, engine.run.start.payload);
+  }
+
+  get localMover(): Mover {
+    return localMover(this.journal && this.store());
+  }
+
+  /** Call for every new task. Returns whether it is to wait here, in which case the scheduler gets it later. */
+  takes(task: TaskRecord, identity: unknown): boolean {
+    if (!hasFiles(task.args)) return this.intake?.holdsBack(task) ?? false;
+    const offering = new Offering(this.offers, task.args);
+    this.tasks.set(task, offering);
+    if (!this.journal || task.spec.pinned) {
+      task.args = offering.withKnownHashes(task.args);
+      return false;
+    }
+    if (!this.intake) this.engine.sources.add((this.intake = new Intake(this.engine.scheduler)));
+    // Arguments may have been changed by then, but the object that stands for a `key` is the pool's own.
+    const given = Array.isArray(identity) ? undefined : identity;
+    this.intake.add(task, async () => {
+      const entries = await offering.describe();
+      task.args = withFiles(task.args, entries);
+      task.key = this.engine.keyOf(
+        task.spec,
+        given ? { given, files: hashesOf(entries) } : hashedValue(task.args),
+      );
+    });
+    return true;
+  }
+
+  /** The task has been delivered. */
+  ended(task: TaskRecord): void {
+    this.tasks.get(task)?.end();
+    this.tasks.delete(task);
+  }
+
+  /** For `data` or a replay, which workers may need for as long as the pool runs. */
+  keep(id: number, payload: Payload): void {
+    if (hasFiles(payload)) this.lasting.set(id, new Offering(this.offers, payload));
+  }
+
+  /** An agent asks by ticket, so it learns only of the files that it has been sent a task for. */
+  async answer(
+    agent: AgentRecord,
+    { ticket, replay }: Describe,
+    task: TaskRecord | undefined,
+  ): Promise<void> {
+    const offering = ticket > 0 ? task && this.tasks.get(task) : this.lasting.get(replay);
+    let entries: Entry[] = [];
+    let reason = offering ? '' : 'its files are no longer on offer';
+    try {
+      entries = (await offering?.describe()) ?? [];
+    } catch (error) {
+      reason = messageOf(error);
+    }
+    if (
+      !reason &&
+      ticket === 0 &&
+      replay === DATA &&
+      this.dataHashes &&
+      this.dataHashes !== hashesOf(entries)
+    )
+      reason = 'a file in data has changed since the pool was created';
+    agent.send({ type: 'described', ticket, replay, reason, payload: JSON.stringify(entries) });
+  }
+
+  refsIn(result: Buffer): FileRef[] {
+    return refsIn(result, this.store);
+  }
+
+  drop(result: Payload): void {
+    if (hasFiles(result)) dropResult(result as Buffer, this.store);
+  }
+
+  close(): void {
+    for (const offering of this.lasting.values()) offering.end();
+    this.lasting.clear();
+  }
+
+  private readonly store = (): Store => this.engine.depot.store;
+}
