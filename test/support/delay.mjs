@@ -6,11 +6,11 @@ import { connect, createServer } from 'node:net';
 /** How much may be on its way in one direction of one connection. */
 const CAPACITY_BYTES = 64 * 1024 * 1024;
 
-/** Gives an address that leads to `target`, which is `127.0.0.1:PORT`. It ends with its caller at the latest. */
+/** Gives an address that leads to `target`, which is `127.0.0.1:PORT`. `cut` breaks the present connections. */
 export async function delayedLink(target, roundTripMs) {
   const child = fork(import.meta.filename, [target.split(':')[1], String(roundTripMs)], { execArgv: [] });
   const [port] = await once(child, 'message');
-  return { address: `127.0.0.1:${port}`, close: () => void child.kill() };
+  return { address: `127.0.0.1:${port}`, cut: () => void child.send('cut'), close: () => void child.kill() };
 }
 
 function forward(from, to, delayMs) {
@@ -43,11 +43,14 @@ function forward(from, to, delayMs) {
 
 if (process.argv[1] === import.meta.filename) {
   const [port, roundTripMs] = process.argv.slice(2).map(Number);
+  const sockets = new Set();
   const server = createServer({ noDelay: true }, (near) => {
     const far = connect({ host: '127.0.0.1', port, noDelay: true });
+    for (const socket of [near, far]) sockets.add(socket.on('close', () => sockets.delete(socket)));
     forward(near, far, roundTripMs / 2);
     forward(far, near, roundTripMs / 2);
   });
   server.listen(0, '127.0.0.1', () => process.send(server.address().port));
+  process.on('message', () => sockets.forEach((socket) => socket.destroy()));
   process.on('disconnect', () => process.exit());
 }

@@ -1,42 +1,16 @@
 // Real processes for tests. Each is ended by its id when the test that started it finishes.
 import { spawn } from 'node:child_process';
-import {
-  mkdirSync,
-  mkdtempSync,
-  readFileSync,
-  realpathSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
-import { createServer } from 'node:net';
+import { mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
+
+export { freePort, isAlive, until } from './system.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const CLI = join(ROOT, 'dist/cli.js');
 export const TOKEN = 'a-token-for-tests-7f3c9a1e5b2d';
-
-/** Polls until the condition gives something truthy, and returns that. */
-export async function until(condition, timeoutMs = 45_000) {
-  for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; await sleep(10)) {
-    const value = await condition();
-    if (value) return value;
-  }
-  throw new Error(`Gave up waiting for: ${condition}`);
-}
-
-/** A zombie counts as dead. */
-export function isAlive(pid) {
-  try {
-    return !/\) [ZX] /.test(readFileSync(`/proc/${pid}/stat`, 'utf8'));
-  } catch {
-    return false;
-  }
-}
 
 /** A temporary folder with these files in it. */
 export function folder(files: Record<string, string | Buffer> = {}) {
@@ -55,14 +29,6 @@ export function project(files: Record<string, string | Buffer> = {}) {
   mkdirSync(join(dir, 'node_modules'), { recursive: true });
   symlinkSync(ROOT, join(dir, 'node_modules/warmpool'));
   return dir;
-}
-
-export async function freePort() {
-  const server = createServer();
-  await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
-  const { port } = server.address() as { port: number };
-  await new Promise((resolve) => server.close(resolve));
-  return port;
 }
 
 export interface StartOptions {
