@@ -1,9 +1,11 @@
 import { setFlagsFromString } from 'node:v8';
 import { pino } from 'pino';
 import { type Endpoint, formatEndpoint } from '../shared/address.js';
+import { Cache } from '../shared/cache/cache.js';
 import { messageOf } from '../shared/usage-error.js';
 import { dialler } from '../shared/wire/dial.js';
 import { CodeCache } from './code/cache.js';
+import { Courier } from './content/courier.js';
 import { Agent } from './core/agent.js';
 import type { AgentSettings } from './core/run-context.js';
 import { Daemon } from './daemon.js';
@@ -15,6 +17,7 @@ export interface ServeOptions extends AgentSettings {
   readonly token: string | undefined;
   readonly once: boolean;
   readonly dir: string;
+  readonly cacheBytes: number;
   readonly workerEnv: Readonly<Record<string, string>>;
 }
 
@@ -49,26 +52,19 @@ export async function serve(options: ServeOptions, leave: AbortSignal): Promise<
   setFlagsFromString('--heap-growing-percent=400');
   // Slurm loses track of a process with a space in the first 15 characters of its title. Workers have none either.
   process.title = `warmpool-agent@${coordinator}`;
+  const cache = new Cache({ maxBytes: options.cacheBytes });
   const daemons = endpoints.map((endpoint) => {
     const dial = dialler(endpoint, token);
-    const createAgent = (wake: () => void): Agent =>
-      new Agent(
-        new Machine({
-          mover: new RemoteMover({
-            courier: () => {
-              throw new Error('Agents take no files yet.');
-            },
-            connected: () => true,
-          }),
-          code: cachedCode(),
-          dir,
-          workerEnv,
-          token,
-          wake,
-        }),
-        options,
-        once,
-      );
+    const createAgent = (wake: () => void): Agent => {
+      const courier = new Courier(cache, { dial, run: () => agent.current?.welcome.run ?? '' });
+      const mover = new RemoteMover({
+        courier: () => courier,
+        connected: () => agent.current !== undefined && agent.current.cutAt === undefined,
+      });
+      const machine = new Machine({ mover, code: cachedCode(), dir, workerEnv, token, wake });
+      const agent: Agent = new Agent(machine, options, once);
+      return agent;
+    };
     return new Daemon({ endpoint, once, graceMs, log, dial, createAgent });
   });
 

@@ -6,8 +6,8 @@ import { discard, nonce } from '../../shared/cache/home.js';
 import { BLOCK_BYTES, type Content, ContentError, changed, isContent } from '../../shared/content/content.js';
 import { Draft } from '../../shared/content/draft.js';
 import { readBlock } from '../../shared/content/read.js';
+import { type Cargo, Conveyor } from './conveyor.js';
 import type { Route } from './line.js';
-import { type Cargo, Mover } from './mover.js';
 import { SharedHolds } from './shared-holds.js';
 
 /** How often an upload starts over for a coordinator that has restarted, or has lost its start. */
@@ -26,7 +26,7 @@ export interface MoveOptions {
 export class Courier {
   readonly cache: Cache;
   private readonly route: Route;
-  private readonly movers = new Map<string, Mover>();
+  private readonly conveyors = new Map<string, Conveyor>();
   private readonly fetches = new SharedHolds();
   /** What callers were given without a transfer, since the coordinator was last told. */
   private savedBytes = 0;
@@ -70,7 +70,7 @@ export class Courier {
 
   /** Resolves once the coordinator has the file, and has checked it. */
   async send(file: Content & { readonly path: string }, { signal }: MoveOptions = {}): Promise<void> {
-    const mover = this.moverOf('Store', file);
+    const conveyor = this.conveyorOf('Store', file);
     for (let starts = 1; ; starts++) {
       const upload = randomBytes(12).toString('base64');
       let resumed = false;
@@ -85,12 +85,12 @@ export class Courier {
         },
       };
       try {
-        await mover.move(cargo, signal);
+        await conveyor.move(cargo, signal);
         if (stored) return;
         throw new ContentError('unknown', 'The coordinator has lost part of the file.');
       } catch (error) {
         if (stored && !signal?.aborted) return;
-        if (file.size > BLOCK_BYTES && !this.closed) mover.note({ upload });
+        if (file.size > BLOCK_BYTES && !this.closed) conveyor.note({ upload });
         const kind = error instanceof ContentError && error.kind;
         if (kind !== 'unknown' || starts === MAX_STARTS)
           throw kind === 'changed' ? changed(file.path) : error;
@@ -102,7 +102,7 @@ export class Courier {
   close(): void {
     this.closed = new ContentError('stalled', 'The agent has left the pool.');
     clearTimeout(this.savings);
-    for (const mover of this.movers.values()) mover.close(this.closed);
+    for (const conveyor of this.conveyors.values()) conveyor.close(this.closed);
   }
 
   private async obtain(
@@ -126,7 +126,7 @@ export class Courier {
     const draft = new Draft(path, content);
     try {
       const unload: Cargo['unload'] = (index, reply) => draft.write(index, reply.data);
-      await this.moverOf('Fetch', content).move({ content, unload }, signal);
+      await this.conveyorOf('Fetch', content).move({ content, unload }, signal);
     } catch (error) {
       await draft.discard();
       throw error;
@@ -137,18 +137,18 @@ export class Courier {
   private save(bytes: number): void {
     this.savedBytes += bytes;
     this.savings ??= setTimeout(() => {
-      if (!this.closed) this.moverOf('Fetch').note({ savedBytes: this.savedBytes });
+      if (!this.closed) this.conveyorOf('Fetch').note({ savedBytes: this.savedBytes });
       this.savedBytes = 0;
       this.savings = undefined;
     }, SAVINGS_MS).unref();
   }
 
-  private moverOf(method: 'Fetch' | 'Store', content?: Content): Mover {
+  private conveyorOf(method: 'Fetch' | 'Store', content?: Content): Conveyor {
     if (this.closed) throw this.closed;
     if (content && !isContent(content)) throw new ContentError('unknown', 'That is not a hash and a size.');
     const key = content && content.size > BLOCK_BYTES ? `${method} large` : method;
-    const mover = this.movers.get(key) ?? new Mover(this.route, method);
-    this.movers.set(key, mover);
-    return mover;
+    const conveyor = this.conveyors.get(key) ?? new Conveyor(this.route, method);
+    this.conveyors.set(key, conveyor);
+    return conveyor;
   }
 }

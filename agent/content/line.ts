@@ -2,11 +2,12 @@ import { type Client, type ClientDuplexStream, Metadata, type StatusObject } fro
 import {
   type BlockReply,
   type BlockRequest,
-  POOL_HEADER,
+  RUN_HEADER,
   STALL_SECONDS,
 } from '../../shared/content/messages.js';
 import { contentService } from '../../shared/content/service.js';
 import { messageOf } from '../../shared/usage-error.js';
+import type { Dial } from '../../shared/wire/dial.js';
 
 /** A silent connection is replaced after this many seconds, and the next one after twice as many. */
 const PATIENCE_SECONDS = 15;
@@ -14,9 +15,9 @@ const IDLE_SECONDS = 60;
 const REDIAL_MS = [50, 2000] as const;
 
 export interface Route {
-  /** Gives a client with a connection of its own. */
-  readonly dial: () => Client | Promise<Client>;
-  readonly pool: string;
+  readonly dial: Dial;
+  /** The run that the agent serves now, which tells its pool from the others at the address. */
+  readonly run: () => string;
   /** How long a second is. Tests shorten it. */
   readonly secondMs?: number;
 }
@@ -43,6 +44,7 @@ export class Line {
   private redial: NodeJS.Timeout | undefined;
   private failures = 0;
   private trouble = '';
+  private run = '';
   // Counting ticks, not time, keeps a pause of this process from passing for a stall.
   private silentSeconds = 0;
   private stalledSeconds = 0;
@@ -62,6 +64,7 @@ export class Line {
 
   need(): void {
     this.idleSeconds = 0;
+    if (this.call && this.run !== this.route.run()) this.hangUp();
     this.clock ??= setInterval(() => this.tick(), this.route.secondMs ?? 1000).unref();
     if (!this.attempt && !this.redial) void this.open();
   }
@@ -89,7 +92,8 @@ export class Line {
       this.client = client;
       const { path, requestSerialize, responseDeserialize } = contentService[this.method];
       const metadata = new Metadata();
-      metadata.set(POOL_HEADER, Buffer.from(this.route.pool));
+      this.run = this.route.run();
+      metadata.set(RUN_HEADER, this.run);
       this.call = client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize, metadata);
     } catch (error) {
       return lose(messageOf(error));

@@ -3,9 +3,18 @@ import { existsSync, statSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { resolve } from 'node:path';
 import type { ServeOptions } from '../../agent/serve.js';
+import { DEFAULT_CACHE_BYTES } from '../../shared/cache/room.js';
 import { usableCores } from '../../shared/cores.js';
 import { UsageError } from '../../shared/usage-error.js';
-import { LIST_FLAG, pairsOf, parseCount, parseDuration, TEXT_FLAG, textOf } from './flag-values.js';
+import {
+  LIST_FLAG,
+  pairsOf,
+  parseCount,
+  parseDuration,
+  parseSize,
+  TEXT_FLAG,
+  textOf,
+} from './flag-values.js';
 import { INTERRUPTED } from './supervise.js';
 
 export const agentFlags = {
@@ -20,11 +29,13 @@ export const agentFlags = {
     ...TEXT_FLAG,
     describe: 'Where workers run, and find packages that are not shipped. Default: here',
   },
+  'cache-size': { ...TEXT_FLAG, describe: 'How much disk to use for packages and files. Default: 10GiB' },
   grace: { ...TEXT_FLAG, describe: 'How long to keep workers warm without a coordinator. Default: 5m' },
 } as const;
 
 export function agentOptionsOf(argv: object): Omit<ServeOptions, 'endpoints' | 'once' | 'token'> {
   const workers = textOf(argv, 'workers');
+  const cacheSize = textOf(argv, 'cache-size');
   return {
     workers: workers === undefined ? usableCores() : parseCount('workers', workers, 1),
     name: textOf(argv, 'name') ?? hostname(),
@@ -32,6 +43,7 @@ export function agentOptionsOf(argv: object): Omit<ServeOptions, 'endpoints' | '
     labels: pairsOf(argv, 'label'),
     workerEnv: pairsOf(argv, 'worker-env'),
     dir: directory(textOf(argv, 'dir') ?? '.'),
+    cacheBytes: cacheSize === undefined ? DEFAULT_CACHE_BYTES : parseSize('cache-size', cacheSize),
     graceMs: parseDuration('grace', textOf(argv, 'grace') ?? '5m'),
   };
 }

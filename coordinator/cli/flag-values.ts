@@ -105,3 +105,12 @@ export function requiredToken(argv: object): string {
   checkToken(token);
   return token;
 }
+
+/** Bytes, from such as `500MB` or `20GiB`. `20G` is `20GiB`, as for Docker and Slurm. A bare number is bytes. */
+export function parseSize(flag: string, text: string): number {
+  const [, amount, prefix, unit] =
+    /^(\d+(?:\.\d+)?) ?(?:([kmgt])(ib?|b)?|b)?$/.exec(text.trim().toLowerCase()) ?? [];
+  const bytes = Number(amount) * (unit === 'b' ? 1000 : 1024) ** (prefix ? 'kmgt'.indexOf(prefix) + 1 : 0);
+  if (Number.isSafeInteger(Math.round(bytes))) return Math.round(bytes);
+  throw new UsageError(`--${flag} must be a size, such as 500MB or 20GiB, not ${JSON.stringify(text)}`);
+}

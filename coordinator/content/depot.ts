@@ -14,6 +14,7 @@ export class Depot {
   readonly store = new Store();
   readonly uploads = new Uploads(this.store);
   readonly traffic: Traffic = noTraffic();
+  readonly streams = new Set<{ close(): void }>();
   /** By hash. Each offer has a box of its own, so that the same one can be made twice. */
   private readonly offers = new Map<string, Set<{ readonly offer: Offer }>>();
 

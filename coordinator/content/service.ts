@@ -5,14 +5,14 @@ import {
   type BlockRequest,
   MAX_OPEN_BLOCKS,
   MAX_WINDOW_BYTES,
-  POOL_HEADER,
+  RUN_HEADER,
 } from '../../shared/content/messages.js';
 import { messageOf } from '../../shared/usage-error.js';
 import type { Depot } from './depot.js';
 import { watchProgress } from './progress.js';
 
 type Call = ServerDuplexStream<BlockRequest, Partial<BlockReply>>;
-type FindDepot = (pool: string) => Depot | undefined;
+type FindDepot = (run: string) => Depot | undefined;
 
 /** What all the streams of this process may have on their way, so that its memory does not grow with its agents. */
 const BUDGET_BYTES = 16 * 2 ** 20;
@@ -49,25 +49,21 @@ export function contentHandlers(find: FindDepot): Record<'Fetch' | 'Store', (cal
 class BlockStream {
   private readonly call: Call;
   private readonly direction: 'fetch' | 'store';
-  private depot: Depot | undefined;
+  private readonly depot: Depot | undefined;
   private openBlocks = 0;
   private openBytes = 0;
   private remainingBytes = 0;
   private closed = false;
 
   constructor(call: Call, find: FindDepot, direction: 'fetch' | 'store') {
-    const pool = String(call.metadata.get(POOL_HEADER)[0] ?? '');
+    const depot = find(String(call.metadata.get(RUN_HEADER)[0]));
+    this.depot = depot;
     this.call = call;
     this.direction = direction;
-    call.on('data', (request: BlockRequest) => {
-      if (this.closed) return;
-      // Another pool may have taken the key since.
-      const depot = find(pool);
-      this.depot ??= depot;
-      if (depot && depot === this.depot) this.read(depot, request);
-      else this.refuse(status.UNAVAILABLE, 'the pool is not open');
-    });
+    depot?.streams.add(this);
+    call.on('data', (request: BlockRequest) => depot && !this.closed && this.read(depot, request));
     for (const ending of ['end', 'cancelled', 'error']) call.on(ending, () => this.close());
+    if (!depot) this.refuse(status.UNAVAILABLE, 'the pool is not open');
   }
 
   private read(depot: Depot, request: BlockRequest): void {
@@ -113,10 +109,11 @@ class BlockStream {
     this.call.emit('error', { code, details });
   }
 
-  private close(): void {
+  close(): void {
     if (this.closed) return;
     this.closed = true;
     this.expect(0);
+    this.depot?.streams.delete(this);
     if (this.direction === 'store') this.depot?.uploads.cut(this);
     this.call.end();
   }

@@ -162,9 +162,9 @@ class Launch {
     return formatAddress(server.address);
   }
 
-  private served({ scheduler, delivery }: Engine, view: PoolView): ServedPool {
+  private served({ scheduler, delivery, depot, run }: Engine, view: PoolView): ServedPool {
     const { name, named } = this.settings;
-    return { name, named, scheduler, view, onGreeted: () => delivery.objects.resume() };
+    return { name, named, run: run.run, scheduler, depot, view, onGreeted: () => delivery.objects.resume() };
   }
 
   private describeRun(shipped: ShippedCode | undefined, journal: Journal | undefined): RunSettings {

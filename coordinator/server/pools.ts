@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { UsageError } from '../../shared/usage-error.js';
 import type { PoolList } from '../../shared/wire/frames.js';
 import type { PoolStatus, TaskCounts } from '../api/status.js';
+import type { Depot } from '../content/depot.js';
 import type { PoolView } from '../monitor/observer.js';
 import type { Scheduler } from '../scheduler/scheduler.js';
 
@@ -11,7 +12,9 @@ export interface ServedPool {
   readonly name: string;
   /** Whether the program chose the name. */
   readonly named: boolean;
+  readonly run: string;
   readonly scheduler: Scheduler;
+  readonly depot: Depot;
   readonly view: PoolView;
   onGreeted(): void;
 }
@@ -50,6 +53,11 @@ export class Pools {
 
   delete(pool: ServedPool): void {
     this.all.delete(pool);
+    for (const stream of pool.depot.streams) stream.close();
+  }
+
+  depotOf(run: string): Depot | undefined {
+    return [...this.all].findLast((pool) => pool.run === run)?.depot;
   }
 
   /** By name, or with '' the first. One that is closing is found only if no open one fits. */

@@ -2,7 +2,9 @@ import { once } from 'node:events';
 import type { Duplex } from 'node:stream';
 import { type ConnectionInjector, Server, type sendUnaryData } from '@grpc/grpc-js';
 import { within } from '../../shared/clock.js';
+import { contentService } from '../../shared/content/service.js';
 import { CHANNEL_OPTIONS, serverCredentials, service } from '../../shared/wire/service.js';
+import { contentHandlers } from '../content/service.js';
 import { linkHandlers } from './join.js';
 import { Pools } from './pools.js';
 import { widenWindow } from './window.js';
@@ -31,6 +33,10 @@ export class PoolServer {
       Status: (_call: unknown, reply: sendUnaryData<{ json: string }>) =>
         reply(null, { json: JSON.stringify(pools.status()) }),
     });
+    server.addService(
+      contentService,
+      contentHandlers((run) => pools.depotOf(run)),
+    );
     this.server = server;
     this.injector = server.createConnectionInjector(serverCredentials(token));
     widenWindow(server);

@@ -22,7 +22,7 @@ export interface BlockReply {
   readonly windowBytes: number;
 }
 
-export const POOL_HEADER = 'pool-bin';
+export const RUN_HEADER = 'run';
 
 /**
  * How many requests a stream may have unanswered. What they, or their answers, send against the flow of the blocks

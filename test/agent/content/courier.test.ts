@@ -168,6 +168,7 @@ test('a transfer survives the deletion of the cache, and a restart of the coordi
 
   const sending = courier.send(source);
   await until(() => proxy.bytes.up > 3 * MIB);
+  for (const stream of coordinator.depot.streams) stream.close();
   coordinator.depot = new Depot();
   coordinator.depot.store.keepIn(folder());
   await sending;

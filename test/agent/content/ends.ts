@@ -19,19 +19,19 @@ export async function ends({ secondMs = 1000, root = folder() } = {}) {
   const server = new Server();
   server.addService(
     contentService,
-    contentHandlers((pool) => (pool === 'pöol' ? coordinator.depot : undefined)),
+    contentHandlers((run) => (run === 'run' ? coordinator.depot : undefined)),
   );
   const port = await new Promise<number>((resolve) =>
     server.bindAsync('127.0.0.1:0', ServerCredentials.createInsecure(), (_error, port) => resolve(port)),
   );
   const proxy = await proxyTo(`127.0.0.1:${port}`);
-  const dial = () =>
+  const dial = async () =>
     new Client(proxy.address, credentials.createInsecure(), {
       'grpc.use_local_subchannel_pool': 1,
       'grpc.enable_http_proxy': 0,
       'grpc.enable_retries': 0,
     });
-  const courier = new Courier(new Cache({ root }), { dial, pool: 'pöol', secondMs });
+  const courier = new Courier(new Cache({ root }), { dial, run: () => 'run', secondMs });
   onTestFinished(() => {
     courier.close();
     server.forceShutdown();

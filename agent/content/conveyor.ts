@@ -41,7 +41,7 @@ interface Flight {
 const LOOK_AHEAD = 256;
 
 /** Moves content block by block over one line, in one direction. After a cut it repeats only the unanswered blocks. */
-export class Mover implements LineUser {
+export class Conveyor implements LineUser {
   private readonly line: Line;
   private readonly window = new Window();
   private readonly jobs = new Set<Job>();
@@ -94,10 +94,10 @@ export class Mover implements LineUser {
 
   /** Sends a request that has no answer, and that may be lost. */
   note(request: Partial<BlockRequest>): void {
+    this.line.need();
     const { stream } = this.line;
     if (stream) stream.write({ ...request, remainingBytes: this.waitingBytes + this.flyingBytes });
     else if (this.notes.length < MAX_OPEN_BLOCKS) this.notes.push(request);
-    this.line.need();
   }
 
   close(error: unknown): void {
