@@ -1,46 +1,117 @@
 /*
- * Format 1. Every later release must read it.
+ * Format 2. Every later release must read it. For format 1, see format-1/upgrade.ts.
  *
- * A journal is a directory with the file `version`, which holds "warmpool journal 1\n", and the LevelDB
- * folder `records`. A record's key is UTF-8 text:
+ * A journal is a folder:
  *
- *   run              the run's id
- *   fingerprint      the hash of the code and data at the latest open
- *   agent:ID         an enrolled agent; the value is empty
- *   worker:ID        a `WorkerInfo`, as JSON
- *   t:KEY            a task. The byte 0 alone means that it has started. A result is the byte 1, the length of
- *                    the worker's id (16 bits), the id, the duration in milliseconds (a double), and then the
- *                    payload. Numbers are little-endian
+ *   version   "warmpool journal 2\n". It is empty until the next three exist
+ *   log       every record, only ever appended to
+ *   copy      every record but the results, once more. These are the *facts*
+ *   tally     one record, overwritten after each sync: how many results and facts are known to be on disk
+ *   lock/     holds no data
+ *   files/N/  the files of the results of pool N
  *
- * A task's KEY starts with 22 characters of the base64url SHA-256 of: the length of its name in UTF-16 units,
- * a colon, the name, and its identity. If N equal tasks came before it, a dot and N follow.
+ * A record is, with little-endian numbers:
+ *
+ *   bytes 4   the journal's id, by which the next record is found after damage
+ *         4   the CRC-32 of all that follows, seeded with the id
+ *         4   the length of the whole record
+ *         6   its number. Results count from 1, and so do facts
+ *         1   its kind
+ *         4   the number of its pool
+ *         2   the length of its key
+ *             the key in UTF-8, and then the value
+ *
+ * A number within the tally that no sound record has was lost to damage. One beyond it was a torn write, of which
+ * nobody had been told. Facts may stand in any order: of two about the same thing, the higher number holds.
+ *
+ * A task's key starts with 22 characters of the base64url SHA-256 of: the length of its name in UTF-16 units,
+ * a colon, the name, and its identity. If N equal tasks came before it in its pool, a dot and N follow. A child's
+ * key is such a digest, of the name "PARENT'S KEY/N/NAME", and a plus sign.
  */
 import { createHash, hash } from 'node:crypto';
+import { crc32 } from 'node:zlib';
 import type { Payload } from '../../shared/codec/index.js';
 
-export const VERSION = 1;
+export const VERSION = 2;
 export const VERSION_FILE = 'version';
-export const RECORDS_FOLDER = 'records';
+export const LOG_FILE = 'log';
+export const COPY_FILE = 'copy';
+export const TALLY_FILE = 'tally';
+export const LOCK_FOLDER = 'lock';
+export const FILES_FOLDER = 'files';
 export const VERSION_TEXT = `warmpool journal ${VERSION}\n`;
 
-export const RUN_KEY = 'run';
-export const FINGERPRINT_KEY = 'fingerprint';
-export const AGENT_PREFIX = 'agent:';
-export const WORKER_PREFIX = 'worker:';
-export const TASK_PREFIX = 't:';
+/** The pool that holds what format 1 stored. Others count from 1. */
+export const INHERITED = 0;
 
-const DIGEST_LENGTH = 22;
-const STARTED = 0;
-const RESULT = 1;
-const ID_OFFSET = 3;
+export const Kind = {
+  /** Key: the task's. Value: the duration in milliseconds (a double), the length of the worker's id (2 bytes), the id, and the payload. */
+  Result: 1,
+  /** Key: an at-most-once task's, which may have started, or after all has not. */
+  Started: 2,
+  NotStarted: 3,
+  /** Key: an agent's id. */
+  Enrolled: 4,
+  Dismissed: 5,
+  /** Key: a worker's id. Value: its `WorkerInfo`, as JSON. */
+  Worker: 6,
+  /** Value: a `PoolFacts`, as JSON. */
+  Pool: 7,
+  /** Value: a `Losses`, as JSON. */
+  Losses: 8,
+  /** Value: a `Counts`, 6 bytes each. */
+  Tally: 9,
+} as const;
+export type Kind = (typeof Kind)[keyof typeof Kind];
 
-export const STARTED_RECORD = Buffer.from([STARTED]);
+export interface PoolFacts {
+  readonly runId: string;
+  /** The hash of the code and data at the latest start. */
+  readonly fingerprint: string;
+  readonly name?: string | undefined;
+  /** The task module's base name, and the hash of `data`. */
+  readonly module: string;
+  readonly data: string;
+}
+
+export interface Counts {
+  results: number;
+  facts: number;
+}
+
+/** How many numbers are missing and have been accounted for, so that each loss is reported once. */
+export interface Losses extends Counts {
+  /** Whether a `Started` may ever have been lost. */
+  readonly marks: boolean;
+}
 
 export interface StoredResult {
   payload: Payload;
   workerId: string;
   durationMs: number;
 }
+
+export interface Entry {
+  readonly kind: Kind;
+  readonly pool: number;
+  readonly key: string;
+  /** The value is these two, one after the other. */
+  readonly prefix?: Buffer;
+  readonly value?: Payload;
+}
+
+const CRC_AT = 4;
+const LENGTH_AT = 8;
+const NUMBER_AT = 12;
+const KIND_AT = 18;
+const POOL_AT = 19;
+const KEY_LENGTH_AT = 23;
+export const ID_BYTES = CRC_AT;
+export const HEADER_BYTES = 25;
+const NUMBER_BYTES = 6;
+const WORKER_ID_AT = 10;
+const DIGEST_LENGTH = 22;
+const CHILD_SIGN = '+';
 
 /** The version that the text of a version file names, if it is one. */
 export function versionIn(text: string): number | undefined {
@@ -61,33 +132,92 @@ export function taskKey(digest: string, earlier: number): string {
   return earlier === 0 ? digest : `${digest}.${earlier}`;
 }
 
-/** The start that all of one worker's results share. */
-export function resultHeader(workerId: string): Buffer {
-  const header = Buffer.alloc(ID_OFFSET + Buffer.byteLength(workerId));
-  header[0] = RESULT;
-  header.writeUInt16LE(header.length - ID_OFFSET, 1);
-  header.write(workerId, ID_OFFSET);
-  return header;
+export function childKey(parentKey: string, name: string, identity: Payload, earlier: number): string {
+  return taskDigest(`${parentKey}/${earlier}/${name}`, identity) + CHILD_SIGN;
 }
 
-export function resultRecord(header: Buffer, durationMs: number, payload: Payload): Buffer {
-  const start = header.length + 8;
-  const isText = typeof payload === 'string';
-  const record = Buffer.allocUnsafe(start + (isText ? Buffer.byteLength(payload) : payload.length));
-  record.set(header);
-  record.writeDoubleLE(durationMs, header.length);
-  if (isText) record.write(payload, start);
-  else record.set(payload, start);
+export function isChildKey(key: string): boolean {
+  return key.endsWith(CHILD_SIGN);
+}
+
+export function sizeOf({ key, prefix, value = '' }: Entry): number {
+  return HEADER_BYTES + Buffer.byteLength(key) + (prefix?.length ?? 0) + Buffer.byteLength(value);
+}
+
+/** Fills `record`, which has the entry's size. */
+export function writeRecord(record: Buffer, id: number, number: number, entry: Entry): Buffer {
+  const { kind, pool, key, prefix, value } = entry;
+  const keyLength = record.write(key, HEADER_BYTES);
+  const valueAt = HEADER_BYTES + keyLength + (prefix?.length ?? 0);
+  if (prefix) record.set(prefix, HEADER_BYTES + keyLength);
+  if (typeof value === 'string') record.write(value, valueAt);
+  else if (value) record.set(value, valueAt);
+  record.writeUInt32LE(id, 0);
+  record.writeUInt32LE(record.length, LENGTH_AT);
+  record.writeUIntLE(number, NUMBER_AT, NUMBER_BYTES);
+  record[KIND_AT] = kind;
+  record.writeUInt32LE(pool, POOL_AT);
+  record.writeUInt16LE(keyLength, KEY_LENGTH_AT);
+  record.writeUInt32LE(crc32(record.subarray(LENGTH_AT), id), CRC_AT);
   return record;
 }
 
-export function readTaskRecord(record: Buffer): StoredResult | 'started' {
-  if (record[0] === STARTED) return 'started';
-  if (record[0] !== RESULT) throw new Error('a record is damaged');
-  const idEnd = ID_OFFSET + record.readUInt16LE(1);
+export const idOf = (bytes: Buffer, at = 0): number => bytes.readUInt32LE(at);
+export const lengthOf = (bytes: Buffer, at = 0): number => bytes.readUInt32LE(at + LENGTH_AT);
+export const numberOf = (record: Buffer): number => record.readUIntLE(NUMBER_AT, NUMBER_BYTES);
+export const kindOf = (record: Buffer): Kind => record[KIND_AT] as Kind;
+export const poolOf = (record: Buffer): number => record.readUInt32LE(POOL_AT);
+const keyEnd = (record: Buffer): number => HEADER_BYTES + record.readUInt16LE(KEY_LENGTH_AT);
+export const keyIn = (record: Buffer): string => record.toString('utf8', HEADER_BYTES, keyEnd(record));
+export const jsonIn = <Value>(record: Buffer): Value => JSON.parse(record.toString('utf8', keyEnd(record)));
+
+/** Whether these bytes are exactly one record, as it was written. */
+export function isSound(record: Buffer): boolean {
+  return (
+    record.length >= HEADER_BYTES &&
+    lengthOf(record) === record.length &&
+    record.readUInt32LE(CRC_AT) === crc32(record.subarray(LENGTH_AT), idOf(record))
+  );
+}
+
+/** What stands before the payload in one worker's results. `resultEntry` fills in the duration. */
+export function resultPrefix(workerId: string): Buffer {
+  const prefix = Buffer.alloc(WORKER_ID_AT + Buffer.byteLength(workerId));
+  prefix.writeUInt16LE(prefix.write(workerId, WORKER_ID_AT), WORKER_ID_AT - 2);
+  return prefix;
+}
+
+export function resultEntry(
+  pool: number,
+  key: string,
+  prefix: Buffer,
+  durationMs: number,
+  value: Payload,
+): Entry {
+  prefix.writeDoubleLE(durationMs);
+  return { kind: Kind.Result, pool, key, prefix, value };
+}
+
+export function resultIn(record: Buffer): StoredResult {
+  const start = keyEnd(record);
+  const idEnd = start + WORKER_ID_AT + record.readUInt16LE(start + WORKER_ID_AT - 2);
   return {
-    payload: record.subarray(idEnd + 8),
-    workerId: record.toString('utf8', ID_OFFSET, idEnd),
-    durationMs: record.readDoubleLE(idEnd),
+    payload: record.subarray(idEnd),
+    workerId: record.toString('utf8', start + WORKER_ID_AT, idEnd),
+    durationMs: record.readDoubleLE(start),
+  };
+}
+
+export function tallyRecord(id: number, { results, facts }: Counts): Buffer {
+  const value = Buffer.allocUnsafe(2 * NUMBER_BYTES);
+  value.writeUIntLE(facts, value.writeUIntLE(results, 0, NUMBER_BYTES), NUMBER_BYTES);
+  const entry = { kind: Kind.Tally, pool: 0, key: '', value };
+  return writeRecord(Buffer.allocUnsafe(sizeOf(entry)), id, 0, entry);
+}
+
+export function tallyIn(record: Buffer): Counts {
+  return {
+    results: record.readUIntLE(HEADER_BYTES, NUMBER_BYTES),
+    facts: record.readUIntLE(HEADER_BYTES + NUMBER_BYTES, NUMBER_BYTES),
   };
 }

@@ -1,143 +1,182 @@
 import { randomUUID } from 'node:crypto';
+import { join } from 'node:path';
 import type { Payload } from '../../shared/codec/index.js';
 import type { WorkerInfo } from '../../shared/identity.js';
-import { UsageError } from '../../shared/usage-error.js';
-import { openRecords, type Records, reasonOf } from './directory.js';
+import type { Section } from './contents.js';
 import {
-  AGENT_PREFIX,
-  FINGERPRINT_KEY,
-  RUN_KEY,
-  readTaskRecord,
-  resultHeader,
-  resultRecord,
-  STARTED_RECORD,
+  childKey,
+  FILES_FOLDER,
+  INHERITED,
+  isChildKey,
+  jsonIn,
+  Kind,
+  keyIn,
+  type PoolFacts,
+  resultEntry,
+  resultIn,
+  resultPrefix,
   type StoredResult,
-  TASK_PREFIX,
   taskDigest,
   taskKey,
-  WORKER_PREFIX,
 } from './format.js';
-import { GroupCommit } from './group-commit.js';
 import { Occurrences } from './occurrences.js';
+import type { Applicant, Seat, Seats } from './seats.js';
+import { cannotOpen, enter, inTurn, leave } from './sharing.js';
+import type { Store } from './store.js';
 
 export type { StoredResult };
 
 /** Past this, the cache starts over, which costs each worker one more read or write. */
 const MAX_CACHED_WORKERS = 50_000;
-const EMPTY = Buffer.alloc(0);
-
-/** What earlier opens left. */
-interface History {
-  readonly runId: string;
-  readonly changed: boolean;
-  readonly roster: readonly string[];
-  readonly hasTasks: boolean;
-}
+const LONE_POOL: Applicant = { module: '', data: '', recipe: '', resumes: true };
 
 interface StoredWorker {
   readonly info: WorkerInfo;
-  readonly header: Buffer;
+  readonly prefix: Buffer;
 }
 
-/** The outcomes of a run's tasks, on disk. Writes return at once; `afterSync` tells when they are safe. */
+/** The outcomes of one pool's tasks, on disk. Writes return at once; `afterSync` tells when they are safe. */
 export class Journal {
-  /** Random, and made when the journal is created. */
+  /** Random, and made at the pool's first start. */
   readonly runId: string;
-  /** Whether the fingerprint differs from the previous open's. */
+  /** Whether the fingerprint differs from that of the pool's last start. */
   readonly changed: boolean;
-  /** The agents that were enrolled when the previous program ended. */
+  /** The agents that were enrolled when the pool last ended. */
   readonly roster: readonly string[];
+  /** For the files of this pool's results. Whoever needs it makes it. */
+  readonly filesFolder: string;
+  /** A stored result that this refuses counts as lost. */
+  isUsable: ((payload: Buffer) => boolean) | undefined;
 
-  private readonly hasTasks: boolean;
-  private readonly commit: GroupCommit;
+  private readonly section: Section;
+  private readonly inherited: Section | undefined;
   private readonly occurrences = new Occurrences();
   private readonly workers = new Map<string, StoredWorker>();
-  private failed = false;
+  /** Children's results on their way to the disk. */
+  private readonly unsynced = new Map<string, StoredResult>();
+  /** Whether there was a write or a wait since `close` last looked. */
+  private busy = true;
+  private closed = false;
   private closing: Promise<void> | undefined;
 
   /**
-   * Opens or creates the journal, or rejects with a `UsageError`. `onFailure` is called at most once, when a later
-   * read or write fails. From then on nothing is stored.
+   * Opens or creates the journal, or rejects with a `UsageError`. Pools are told apart by the order of these calls.
+   * `onFailure` is called at most once, when a later read or write fails. From then on nothing is stored.
    */
-  static async open(path: string, fingerprint: string, onFailure: (error: Error) => void): Promise<Journal> {
-    let records: Records | undefined;
-    try {
-      records = await openRecords(path);
-      return new Journal(path, records, await resume(records, fingerprint), onFailure);
-    } catch (error) {
-      await records?.close().catch(() => {});
-      if (error instanceof UsageError) throw error;
-      throw new UsageError(
-        `Cannot open the journal ${path}: ${reasonOf(error)}. Check its permissions and disk, or give another path.`,
-        { cause: error },
-      );
-    }
+  static open(
+    path: string,
+    fingerprint: string | Promise<string>,
+    onFailure: (error: Error) => void,
+    applicant: Applicant | Promise<Applicant> = LONE_POOL,
+  ): Promise<Journal> {
+    return inTurn(async () => {
+      const [known, pool] = await Promise.all([fingerprint, applicant]);
+      let opened = false;
+      const listener = (error: Error): unknown => opened && onFailure(error);
+      const { store, seats } = await enter(path, listener);
+      const seat = seats.take(store.contents, pool);
+      try {
+        const journal = new Journal(store, seats, seat, known, listener, pool);
+        await store.catchUp(journal.section);
+        if (store.failure) throw store.failure.cause;
+        opened = true;
+        return journal;
+      } catch (error) {
+        seat.open = false;
+        await leave(store, listener);
+        throw cannotOpen(path, error);
+      }
+    });
   }
 
   private constructor(
-    private readonly path: string,
-    private readonly records: Records,
-    history: History,
-    private readonly onFailure: (error: Error) => void,
+    private readonly store: Store,
+    private readonly seats: Seats,
+    private readonly seat: Seat,
+    private readonly fingerprint: string,
+    private readonly listener: (error: Error) => void,
+    { name, module, data }: Applicant,
   ) {
-    this.runId = history.runId;
-    this.changed = history.changed;
-    this.roster = history.roster;
-    this.hasTasks = history.hasTasks;
-    this.commit = new GroupCommit(records, (error) =>
-      this.fail(
-        'write to',
-        error,
-        'If the disk is full, free some space and run again: stored results are kept.',
-      ),
-    );
+    this.section = store.contents.section(seat.number);
+    this.inherited = store.contents.sections.get(INHERITED);
+    // Format 1 had one run, which the first pool continues.
+    const last = this.section.facts || seat.number > 1 ? this.section : this.inherited;
+    this.runId = last?.facts?.runId ?? randomUUID();
+    this.changed = (last?.facts?.fingerprint ?? fingerprint) !== fingerprint;
+    this.roster = last?.roster ?? [];
+    this.filesFolder = join(store.folder, FILES_FOLDER, `${seat.number}`);
+    if (last !== this.section) for (const agentId of this.roster) this.enrol(agentId);
+    const facts = JSON.stringify({ runId: this.runId, fingerprint, name, module, data } satisfies PoolFacts);
+    if (facts !== JSON.stringify(this.section.facts)) this.putFact(Kind.Pool, '', facts);
   }
 
-  /** Bytes written but not yet synced. */
+  /** Bytes written but not yet synced, by any pool. */
   get backlogBytes(): number {
-    return this.commit.backlogBytes;
+    return this.store.commit.backlogBytes;
   }
 
   /** The key of the next task with this name and identity: each call gives a new one. */
   keyOf(name: string, identity: Payload): string {
+    this.seat.used = true;
     const digest = taskDigest(name, identity);
     return taskKey(digest, this.occurrences.note(digest));
   }
 
-  /** What an earlier open stored under the key. What this one wrote may or may not be found. */
-  find(key: string): StoredResult | 'started' | undefined {
-    return this.hasTasks ? this.read(TASK_PREFIX + key, readTaskRecord) : undefined;
+  /** The key of a task that another submits, after `earlier` equal ones in the same attempt. */
+  childKeyOf(parentKey: string, name: string, identity: Payload, earlier: number): string {
+    return childKey(parentKey, name, identity, earlier);
+  }
+
+  /**
+   * What is stored under the key. Of this start's own results, only children's are found. It is `unknown` when the
+   * task may have started, though no mark says so.
+   */
+  find(key: string): StoredResult | 'started' | 'unknown' | undefined {
+    const { section, inherited } = this;
+    // Asked first, so that the claim is made whatever the pool has stored since.
+    const isOld = inherited !== undefined && (inherited.hasStarted(key) || inherited.results.get(key) > 0);
+    const isHeir = isOld && this.seats.inherits(key, this.fingerprint);
+    const result =
+      this.unsynced.get(key) ?? this.resultIn(section, key) ?? (isHeir && this.resultIn(inherited, key));
+    if (result) return result;
+    if (section.hasStarted(key) || isHeir) return 'started';
+    return isOld || this.store.contents.losses.marks || this.store.failure ? 'unknown' : undefined;
   }
 
   /** The worker that a stored result names. */
   worker(workerId: string): WorkerInfo | undefined {
-    return (
-      this.workers.get(workerId)?.info ??
-      this.read(WORKER_PREFIX + workerId, (record) => this.cache(JSON.parse(record.toString())).info)
-    );
+    const cached = this.workers.get(workerId);
+    if (cached) return cached.info;
+    const record = this.read(this.section.workers.get(workerId) || this.inherited?.workers.get(workerId));
+    return record && this.cache(jsonIn(record)).info;
   }
 
-  /** Replaces the task's started mark, if it has one. */
   putResult(key: string, payload: Payload, worker: WorkerInfo, durationMs: number): void {
-    const { header } = this.workers.get(worker.id) ?? this.putWorker(worker);
-    this.commit.put(TASK_PREFIX + key, resultRecord(header, durationMs, payload));
+    if (this.closed) return;
+    this.busy = true;
+    const { prefix } = this.workers.get(worker.id) ?? this.putWorker(worker);
+    const entry = resultEntry(this.section.number, key, prefix, durationMs, payload);
+    if (!isChildKey(key)) return void this.store.commit.put(entry);
+    this.store.put(entry);
+    this.unsynced.set(key, { payload, workerId: worker.id, durationMs });
+    this.afterSync(() => this.unsynced.delete(key));
   }
 
   markStarted(key: string): void {
-    this.commit.put(TASK_PREFIX + key, STARTED_RECORD);
+    this.putFact(Kind.Started, key);
   }
 
-  /** For a task that ended without a result: it removes whatever the key holds. */
+  /** For a task that turns out never to have started. */
   clearStarted(key: string): void {
-    this.commit.delete(TASK_PREFIX + key);
+    this.putFact(Kind.NotStarted, key);
   }
 
   enrol(agentId: string): void {
-    this.commit.put(AGENT_PREFIX + agentId, EMPTY);
+    this.putFact(Kind.Enrolled, agentId);
   }
 
   dismiss(agentId: string): void {
-    this.commit.delete(AGENT_PREFIX + agentId);
+    this.putFact(Kind.Dismissed, agentId);
   }
 
   /**
@@ -145,77 +184,51 @@ export class Journal {
    * and never after a failure or once closed.
    */
   afterSync(callback: () => void): void {
-    this.commit.afterSync(callback);
+    this.busy = true;
+    if (!this.closed) this.store.commit.afterSync(callback);
   }
 
-  /** Syncs what is pending, and releases the journal. Never rejects. */
+  /** Syncs what is pending, including what callbacks write meanwhile, and leaves the journal. Never rejects. */
   close(): Promise<void> {
-    this.closing ??= this.commit
-      .finish()
-      .then(() => this.records.close())
-      .catch((error) => this.fail('close', error, 'Stored results are kept.'));
+    this.closing ??= this.finish();
     return this.closing;
+  }
+
+  private async finish(): Promise<void> {
+    while (this.busy) {
+      this.busy = false;
+      await this.store.commit.settled();
+    }
+    this.closed = true;
+    this.seat.open = false;
+    await inTurn(() => leave(this.store, this.listener));
+  }
+
+  private putFact(kind: Kind, key: string, value = ''): void {
+    this.busy = true;
+    if (!this.closed) this.store.put({ kind, pool: this.section.number, key, value });
   }
 
   private putWorker({ id, agent, host, pid, slot, labels }: WorkerInfo): StoredWorker {
     const info = { id, agent, host, pid, slot, labels };
-    this.commit.put(WORKER_PREFIX + id, Buffer.from(JSON.stringify(info)));
+    this.putFact(Kind.Worker, id, JSON.stringify(info));
     return this.cache(info);
   }
 
   private cache(info: WorkerInfo): StoredWorker {
     if (this.workers.size >= MAX_CACHED_WORKERS) this.workers.clear();
-    const worker = { info, header: resultHeader(info.id) };
+    const worker = { info, prefix: resultPrefix(info.id) };
     this.workers.set(info.id, worker);
     return worker;
   }
 
-  private read<T>(key: string, parse: (record: Buffer) => T): T | undefined {
-    if (this.records.status !== 'open') return undefined;
-    try {
-      const record = this.records.getSync(key);
-      return record && parse(record);
-    } catch (error) {
-      this.fail('read', error, 'Check its disk, or give another path to start over.');
-      return undefined;
-    }
+  private resultIn(section: Section, key: string): StoredResult | undefined {
+    const record = this.read(section.results.get(key));
+    const result = record && keyIn(record) === key ? resultIn(record) : undefined;
+    return result && this.isUsable?.(result.payload as Buffer) !== false ? result : undefined;
   }
 
-  private fail(action: string, cause: unknown, advice: string): void {
-    if (this.failed) return;
-    this.failed = true;
-    this.commit.stop();
-    this.onFailure(
-      new Error(`Cannot ${action} the journal ${this.path}: ${reasonOf(cause)}. ${advice}`, { cause }),
-    );
+  private read(place = 0): Buffer | undefined {
+    return place === 0 || this.closed ? undefined : this.store.read(place - 1);
   }
-}
-
-/** Reads what earlier opens left, and notes this one. */
-async function resume(records: Records, fingerprint: string): Promise<History> {
-  const runId = records.getSync(RUN_KEY)?.toString() ?? randomUUID();
-  const previous = records.getSync(FINGERPRINT_KEY)?.toString();
-  if (previous !== fingerprint) {
-    const batch = records
-      .batch()
-      .put(RUN_KEY, Buffer.from(runId))
-      .put(FINGERPRINT_KEY, Buffer.from(fingerprint));
-    await batch.write({ sync: true });
-  }
-  const [roster, tasks] = await Promise.all([
-    namesUnder(records, AGENT_PREFIX),
-    namesUnder(records, TASK_PREFIX, 1),
-  ]);
-  return {
-    runId,
-    changed: previous !== undefined && previous !== fingerprint,
-    roster,
-    hasTasks: tasks.length > 0,
-  };
-}
-
-async function namesUnder(records: Records, prefix: string, limit = Infinity): Promise<string[]> {
-  // Prefixes end in a colon, and a semicolon sorts next.
-  const keys = await records.keys({ gte: prefix, lt: prefix.replace(/:$/, ';'), limit }).all();
-  return keys.map((key) => key.slice(prefix.length));
 }

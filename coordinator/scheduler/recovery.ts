@@ -18,6 +18,12 @@ const MAY_HAVE_RUN: Fault = {
     'had started in an earlier run on this journal. With crashRetries: 0 it does not run again; give it a new key if it should',
 };
 
+const CANNOT_TELL: Fault = {
+  kind: 'lost',
+  reason:
+    'may have started in an earlier run: the journal cannot tell, since it was damaged, or an older warmpool mixed two pools in it. With crashRetries: 0 it does not run; use a new journal if it should',
+};
+
 const UNKNOWN_WORKER: WorkerInfo = { id: '', agent: '', host: '', pid: 0, slot: 0, labels: {} };
 
 /** Stands for a task that an agent holds and that the program has not submitted again yet. */
@@ -100,7 +106,7 @@ export class Recovery {
         durationMs: stored.durationMs,
       });
     } else if (this.waiting) this.parked.set(key, task);
-    else this.start(task, stored === 'started');
+    else this.start(task, stored);
   }
 
   /** Takes over the attempts that a returning agent holds, and cancels those that are not needed. */
@@ -155,11 +161,12 @@ export class Recovery {
 
   private finish(): void {
     this.offered.clear();
-    for (const task of this.clear()) this.start(task, this.journal.find(task.key) === 'started');
+    for (const task of this.clear()) this.start(task, this.journal.find(task.key));
   }
 
-  private start(task: TaskRecord, hadStarted: boolean): void {
-    if (hadStarted && task.spec.atMostOnce) this.listener.fail(task, MAY_HAVE_RUN);
+  private start(task: TaskRecord, stored: ReturnType<SchedulerJournal['find']>): void {
+    if (stored && task.spec.atMostOnce)
+      this.listener.fail(task, stored === 'unknown' ? CANNOT_TELL : MAY_HAVE_RUN);
     else this.listener.place(task);
   }
 }

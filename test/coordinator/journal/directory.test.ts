@@ -8,7 +8,7 @@ import { ClassicLevel } from 'classic-level';
 import { build } from 'esbuild';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { UsageError } from '../../../shared/usage-error.js';
-import { contents, open, scratch } from './scratch.js';
+import { contents, notices, open, scratch } from './scratch.js';
 
 let writerFile;
 
@@ -49,15 +49,17 @@ function startWriter(path, count, fileBlocks = 'unlimited') {
   return { lines, ended, kill, said };
 }
 
-/** Checks that all the results a writer saw synced are there, and that no batch is there in part. */
+/** Checks that all the results a writer saw synced are there, and that nothing is reported. */
 async function expectStored(path, lines) {
   const synced = Number(lines.findLast((line) => line.startsWith('synced')).split(' ')[1]);
+  const said = notices();
   const journal = await open(path);
   let stored = 0;
   while (journal.find(journal.keyOf('task', `${stored}`))?.payload.toString() === `${stored}`.padEnd(500))
     stored++;
   expect(synced).toBeGreaterThan(0);
-  expect([synced, synced + 10]).toContain(stored);
+  expect(stored).toBeGreaterThanOrEqual(synced);
+  expect(said()).toBe('');
 }
 
 /** A name that ends in a slash is a directory. */
@@ -85,6 +87,7 @@ test.each([
   {},
   { 'lost+found/': '' },
   { version: '' },
+  { version: '', 'lock/CURRENT': 'cut', log: '', tally: 'cut', 'version.new': 'warm' },
   { version },
   { version, 'records/': '' },
   { version, 'records/LOG.old': '' },
@@ -103,7 +106,10 @@ test.each([
   [{ 'j/version': '1.2.3\n' }, 'not a warmpool journal'],
   [{ 'j/version/': '' }, 'not a warmpool journal'],
   [{ 'j/version': '', 'j/notes.txt': '' }, 'not a warmpool journal'],
-  [{ 'j/version': 'warmpool journal 2\n', 'j/records/': '' }, 'has format 2'],
+  [{ 'j/version': 'warmpool journal 3\n', 'j/records/': '' }, 'has format 3'],
+  [{ 'j/version': '', 'j/log': 'results', 'j/tally': '' }, 'its file version should hold'],
+  [{ 'j/version': version, 'j/log': 'results' }, 'its file version should hold'],
+  [{ 'j/log': 'results', 'j/tally': '' }, 'its file version should hold'],
   [{ 'j/version': version, 'j/records/000005.ldb': 'results' }, 'is damaged'],
 ])('%j is refused untouched', async (files, message) => {
   const directory = lay(scratch(), files);
@@ -132,13 +138,13 @@ test('a journal that another program holds is refused untouched, until that prog
   await expectStored(path, writer.lines);
 });
 
-test('a second open in one program is refused, and the first keeps its lock', async () => {
+test('the pools of one program share a journal, which stays locked until the last has closed', async () => {
   const path = scratch();
   const alias = join(scratch(), 'alias');
   symlinkSync(path, alias);
-  await open(path);
-  await expect(open(path)).rejects.toThrow('is in use');
-  await expect(open(alias)).rejects.toThrow('is in use');
+  const [first, second] = await Promise.all([open(path), open(alias)]);
+  expect(second.runId).not.toBe(first.runId);
+  await first.close();
   const writer = startWriter(path, 0);
   await writer.ended;
   expect(writer.lines).toEqual([expect.stringContaining('is in use')]);
@@ -157,7 +163,7 @@ test('a full disk is reported once, and what was stored still opens', async () =
   const writer = startWriter(path, 100_000, '200');
   expect(await writer.ended).toEqual([0, null]);
   expect(writer.lines.slice(writer.lines.findIndex((line) => !line.startsWith('synced')))).toEqual([
-    expect.stringMatching(/^failed Cannot write to the journal .*File too large.*free some space/),
+    expect.stringMatching(/^failed Cannot write to the journal .*file too large.*free some space/),
     'closed with 0',
   ]);
   await expectStored(path, writer.lines);

@@ -1,12 +1,9 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ClassicLevel } from 'classic-level';
 import { expect, test } from 'vitest';
 import { Journal } from '../../../coordinator/journal/journal.js';
 import { canonical, decode, encode } from '../../../shared/codec/index.js';
-import { open, scratch } from './scratch.js';
-
-const worker = { id: 'é.0.1', agent: 'a', host: 'h', pid: 7, slot: 0, labels: { gpu: 'yes' } };
+import { open, scratch, worker } from './scratch.js';
 
 test('the next open finds results, marks, workers and the roster', async () => {
   const path = join(scratch(), 'new', 'journal');
@@ -85,17 +82,48 @@ test('callbacks wait for earlier writes, and keep their order', async () => {
   expect(calls).not.toContain('never stored');
 });
 
-test('a damaged record is a failure, reported once', async () => {
+test('a record that is damaged while in use is a failure, reported once', async () => {
   const path = scratch();
-  await (await open(path)).close();
-  const records = new ClassicLevel(join(path, 'records'));
-  await records.put('t:bad', 'garbage');
-  await records.close();
+  const first = await open(path);
+  first.putResult('bad', '"good"', worker, 1);
+  await first.close();
   const failures = [];
   const journal = await Journal.open(path, 'code', (error) => failures.push(error.message));
-  expect([journal.find('bad'), journal.find('bad')]).toEqual([undefined, undefined]);
+  const log = join(path, 'log');
+  writeFileSync(log, readFileSync(log, 'latin1').replace('good', 'food'), 'latin1');
+  expect([journal.find('bad'), journal.find('bad')]).toEqual(['unknown', 'unknown']);
   await journal.close();
-  expect(failures).toEqual([expect.stringContaining(`Cannot read the journal ${path}: a record is damaged`)]);
+  expect(failures).toEqual([
+    expect.stringContaining(`Cannot read the journal ${path}: a record was damaged`),
+  ]);
+});
+
+test('results of any size come back whole, unless they are refused', async () => {
+  const path = scratch();
+  const sizes = [0, 200, 210, 300_000, 5, 3_000_000, 900_000, 900_000, 1];
+  const first = await open(path);
+  for (const [n, size] of sizes.entries()) first.putResult(`${n}`, Buffer.alloc(size, n), worker, 1);
+  first.markStarted('0');
+  await first.close();
+  const second = await open(path);
+  expect(sizes.filter((size, n) => !second.find(`${n}`).payload.equals(Buffer.alloc(size, n)))).toEqual([]);
+  second.isUsable = (payload) => payload.length > 200;
+  expect([second.find('0'), second.find('1'), second.find('2').durationMs]).toEqual([
+    'started',
+    undefined,
+    1,
+  ]);
+});
+
+test("a child's result is found by the start that stored it, before and after its sync", async () => {
+  const journal = await open(scratch());
+  const key = journal.childKeyOf('parent', 'task', '1', 0);
+  const others = [journal.childKeyOf('other', 'task', '1', 0), journal.childKeyOf('parent', 'task', '1', 1)];
+  journal.putResult(key, '5', worker, 1);
+  expect(`${journal.find(key).payload}`).toBe('5');
+  await new Promise((resolve) => journal.afterSync(resolve));
+  expect(`${journal.find(journal.childKeyOf('parent', 'task', '1', 0)).payload}`).toBe('5');
+  expect(others.map((other) => journal.find(other))).toEqual([undefined, undefined]);
 });
 
 // Never regenerate these bytes: they stand for the journals that users already have.

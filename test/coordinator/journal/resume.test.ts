@@ -172,10 +172,10 @@ test('a journal that is in use, too new or no journal is refused before anything
   expect(await run().ended).toMatchObject(refusal('in use by another pool'));
   trace.open('a');
   expect((await first.ended).code).toBe(0);
-  writeFileSync(join(cwd, 'journal/version'), 'warmpool journal 2\n');
+  writeFileSync(join(cwd, 'journal/version'), 'warmpool journal 3\n');
   const files = readdirSync(cwd);
   const [newer, other] = await Promise.all([run().ended, run({ journal: '.' }).ended]);
-  expect(newer).toMatchObject(refusal('has format 2'));
+  expect(newer).toMatchObject(refusal('has format 3'));
   expect(other).toMatchObject(refusal('is not a warmpool journal'));
   expect(readdirSync(cwd)).toEqual(files);
   expect(trace.notes('setup')).toHaveLength(1);

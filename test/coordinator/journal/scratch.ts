@@ -1,7 +1,7 @@
-import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { onTestFinished } from 'vitest';
+import { onTestFinished, vi } from 'vitest';
 import { Journal } from '../../../coordinator/journal/journal.js';
 
 /** An empty directory that lasts for one test. */
@@ -11,10 +11,11 @@ export function scratch() {
   return directory;
 }
 
-export async function open(path, fingerprint = 'code') {
-  const journal = await Journal.open(path, fingerprint, (error) => {
+export async function open(path, fingerprint = 'code', pool?) {
+  const fail = (error) => {
     throw error;
-  });
+  };
+  const journal = await Journal.open(path, fingerprint, fail, pool);
   onTestFinished(() => journal.close());
   return journal;
 }
@@ -26,4 +27,21 @@ export function contents(directory) {
     const stats = statSync(path);
     return [name, stats.mtimeMs, stats.isFile() && readFileSync(path, 'hex')];
   });
+}
+
+export const worker = { id: 'é.0.1', agent: 'a', host: 'h', pid: 7, slot: 0, labels: { gpu: 'yes' } };
+
+/** Gives a function that takes what has been said on stderr since its last call. */
+export function notices() {
+  const lines = [];
+  const spy = vi.spyOn(console, 'error').mockImplementation((_, line) => lines.push(line));
+  onTestFinished(() => spy.mockRestore());
+  return () => lines.splice(0).join('\n');
+}
+
+/** The journal under another path, so that this process meets it as a new program would. */
+export function copyOf(path) {
+  const copy = scratch();
+  cpSync(path, copy, { recursive: true });
+  return copy;
 }
