@@ -1,11 +1,14 @@
 import { hostname } from 'node:os';
 import { Alarm } from '../shared/clock.js';
+import type { Supply } from '../shared/resources.js';
 import { Agent } from './core/agent.js';
 import type { Mover } from './core/files/mover.js';
 import { Machine } from './process/machine.js';
+import { Sharing } from './sharing/sharing.js';
 
 export interface LocalAgentOptions {
-  readonly workers: number;
+  /** Its own: local workers share nothing with other pools. */
+  readonly supply: Supply;
   readonly mover: Mover;
   readonly entry: Promise<string>;
   readonly token: string | undefined;
@@ -16,7 +19,7 @@ export interface LocalAgentOptions {
 
 /** The agent of a pool's local workers. It lives in the coordinator's process, so it needs no wire. */
 export function createLocalAgent({
-  workers,
+  supply,
   mover,
   entry,
   token,
@@ -32,7 +35,7 @@ export function createLocalAgent({
   const machine = new Machine({ code, mover, dir: process.cwd(), workerEnv, token, wake: alarm.wake });
   const agent = new Agent(
     machine,
-    { name: 'local', host: hostname(), labels: {}, workers, graceMs: 0 },
+    { name: 'local', host: hostname(), labels: {}, sharing: new Sharing(supply), graceMs: 0 },
     true,
   );
   return agent;

@@ -27,6 +27,8 @@ export interface Init {
   readonly worker: WorkerInfo;
   readonly concurrency: number;
   readonly maxMemoryMb: number;
+  /** A limit that counts its subprocesses too. */
+  readonly memoryMb: number;
   readonly spool: boolean;
   readonly payload: Payload;
 }

@@ -2,6 +2,7 @@ import { setFlagsFromString } from 'node:v8';
 import { pino } from 'pino';
 import { type Endpoint, formatEndpoint } from '../shared/address.js';
 import { Cache } from '../shared/cache/cache.js';
+import type { Supply } from '../shared/resources.js';
 import { messageOf } from '../shared/usage-error.js';
 import { dialler } from '../shared/wire/dial.js';
 import { CodeCache } from './code/cache.js';
@@ -11,8 +12,10 @@ import type { AgentSettings } from './core/run-context.js';
 import { Daemon } from './daemon.js';
 import { RemoteMover } from './files/remote-mover.js';
 import { type CodeSource, Machine } from './process/machine.js';
+import { Sharing } from './sharing/sharing.js';
 
-export interface ServeOptions extends AgentSettings {
+export interface ServeOptions extends Omit<AgentSettings, 'sharing'> {
+  readonly supply: Supply;
   readonly endpoints: readonly Endpoint[];
   readonly token: string | undefined;
   readonly once: boolean;
@@ -45,7 +48,7 @@ function cachedCode(): CodeSource {
 
 /** Runs this process as an agent daemon, until it is told to `leave` or, with `once`, its runs have ended. */
 export async function serve(options: ServeOptions, leave: AbortSignal): Promise<void> {
-  const { endpoints, token, name, workers, labels, dir, workerEnv, once, graceMs } = options;
+  const { endpoints, token, name, supply, labels, dir, workerEnv, once, graceMs } = options;
   const log = pino({ name }, pino.destination({ fd: 2, sync: true }));
   const coordinator = endpoints.map(formatEndpoint).join(',');
   // An agent's heap is so small that buffers passing through would set off a full collection every few megabytes.
@@ -53,6 +56,7 @@ export async function serve(options: ServeOptions, leave: AbortSignal): Promise<
   // Slurm loses track of a process with a space in the first 15 characters of its title. Workers have none either.
   process.title = `warmpool-agent@${coordinator}`;
   const cache = new Cache({ maxBytes: options.cacheBytes });
+  const settings = { ...options, sharing: new Sharing(supply) };
   const daemons = endpoints.map((endpoint) => {
     const dial = dialler(endpoint, token);
     const createAgent = (wake: () => void): Agent => {
@@ -62,7 +66,7 @@ export async function serve(options: ServeOptions, leave: AbortSignal): Promise<
         connected: () => agent.current !== undefined && agent.current.cutAt === undefined,
       });
       const machine = new Machine({ mover, code: cachedCode(), dir, workerEnv, token, wake });
-      const agent: Agent = new Agent(machine, options, once);
+      const agent: Agent = new Agent(machine, settings, once);
       return agent;
     };
     return new Daemon({ endpoint, once, graceMs, log, dial, createAgent });
@@ -72,7 +76,7 @@ export async function serve(options: ServeOptions, leave: AbortSignal): Promise<
     log.info(`${leave.reason}: finishing the running tasks. A second signal stops at once.`);
     for (const daemon of daemons) daemon.leave();
   };
-  log.info({ coordinator, workers, labels }, 'Agent started');
+  log.info({ coordinator, workers: supply.cores, labels }, 'Agent started');
   const served = daemons.map((daemon) => daemon.serve());
   if (leave.aborted) onLeave();
   else leave.addEventListener('abort', onLeave);

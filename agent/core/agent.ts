@@ -138,6 +138,7 @@ export class Agent {
     if (!this.current) return next;
 
     const { welcome, dispatcher, cutAt } = this.current;
+    if (dispatcher.tenancy) dispatcher.tenancy.orphaned = now - (cutAt ?? now) >= welcome.agentTimeoutMs;
     next = Math.min(next, dispatcher.advance(now, this.former.length === 0));
     const { session } = dispatcher.outbox;
     if (cutAt === undefined) {

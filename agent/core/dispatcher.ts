@@ -18,6 +18,7 @@ import { Outbox } from './outbox.js';
 import { Pacing } from './pacing.js';
 import type { AgentSettings, RunContext } from './run-context.js';
 import { Slot } from './slot.js';
+import { Tenancy } from './tenancy.js';
 import type { Worker } from './worker.js';
 
 /** An agent's part in one run: takes the coordinator's messages, and keeps its workers busy. */
@@ -27,7 +28,7 @@ export class Dispatcher {
   /** The tasks that any of its workers may run. */
   readonly queue = attemptQueue();
   readonly staging: Staging;
-  slots: readonly Slot[] = [];
+  readonly slots: Slot[] = [];
   /** Why it is winding down: the agent is `leaving`, or the run is `over`. */
   ending: 'leaving' | 'over' | undefined;
   private readonly host: Host;
@@ -59,6 +60,10 @@ export class Dispatcher {
     const workers: Worker[] = [];
     for (const { worker } of this.slots) if (worker) workers.push(worker);
     return workers;
+  }
+
+  get tenancy(): Tenancy | undefined {
+    return this.context?.tenancy;
   }
 
   get stopped(): boolean {
@@ -101,8 +106,10 @@ export class Dispatcher {
         return;
       case 'retire':
         return this.slots[message.slot]?.retire(message.generation);
+      case 'allow':
+        return this.addSlots(message.workers);
       case 'reply':
-        return this.workerOf(message.process)?.relay.reply(message.call, message.status, message.payload);
+        return this.tenancy?.reply(this.workerOf(message.process), message);
       case 'credit':
         return this.workerOf(message.process)?.relay.credit(message.cost);
       case 'logged':
@@ -118,6 +125,7 @@ export class Dispatcher {
     let next = Infinity;
     let sendAt = now;
     if (context) {
+      context.tenancy.begin(now);
       this.pacing.update(
         now,
         queue.size > 0 || slots.some(({ worker }) => (worker?.workload.tasks.length ?? 0) > 1),
@@ -127,11 +135,12 @@ export class Dispatcher {
       // Slots advance twice: first to free what is overdue, then to time what has been handed out.
       for (const slot of slots) slot.advance(now, canStart);
       if (!outbox.congested) handOut(context, slots, queue, now);
-      if (context.run.lazy) startLazy(context, slots, queue.size + staging.fetches.queue.size);
+      startLazy(context, slots, queue.size + staging.fetches.queue.size);
       for (const slot of slots) {
         next = Math.min(next, slot.advance(now, canStart));
         slot.worker?.process.throttle(outbox.logsAreBehind);
       }
+      next = Math.min(next, context.tenancy.end(now));
       const { capacity, recheckAt } = balance(context, slots, queue, now);
       sendAt = this.sentAt + this.pacing.gatherMs(queue.size, slots.length, context.run.concurrency);
       if (sendAt <= now) {
@@ -143,6 +152,7 @@ export class Dispatcher {
     if (this.stopped && !this.saidStopped) {
       staging.setup.release();
       this.saidStopped = true;
+      this.tenancy?.share.close();
       outbox.send({ type: 'stopped' });
     }
     if (sendAt > now) return Math.min(next, sendAt);
@@ -160,6 +170,7 @@ export class Dispatcher {
   /** Stops for good, with nobody to tell. */
   abandon(): void {
     this.outbox.session = undefined;
+    this.tenancy?.flushReplies();
     this.stop(TEARDOWN_MS);
     for (const worker of this.workers) worker.relay.reset();
   }
@@ -167,6 +178,7 @@ export class Dispatcher {
   /** Opens a new session, offering whatever a restarted coordinator can take over. */
   rejoin(): void {
     const { outbox, membership, lastTicket } = this;
+    this.tenancy?.flushReplies();
     // The journal keeps no shared objects, so a task that depends on one has to start afresh.
     const entangled = (record: AttemptRecord): boolean =>
       record.claims > 0 || (record.used & Used.QueueOrEvent) > 0;
@@ -222,10 +234,17 @@ export class Dispatcher {
     if (this.ending) return;
     this.hasCode ||= this.host.hasCode(run.codeHash);
     if (!this.hasCode) this.outbox.send({ type: 'needCode' });
-    if (this.context) return;
+    this.context ??= this.contextFor(run);
+    const { workers, misfit } = this.context.tenancy.share;
+    this.outbox.send({ type: 'offer', workers, misfit });
+    if (run.maxWorkers === 0) this.addSlots(workers);
+  }
+
+  private contextFor(run: Run): RunContext {
     const { host, agent, membership, outbox, pacing, staging, replays } = this;
     const requeue = (record: AttemptRecord): void => this.enqueue(record);
-    const context: RunContext = {
+    const tenancy = new Tenancy(agent.sharing, run, host, outbox, pacing, this.queue, this.slots, agent.name);
+    return {
       host,
       agent,
       membership,
@@ -233,14 +252,21 @@ export class Dispatcher {
       outbox,
       pacing,
       staging,
+      tenancy,
       replays,
       processes: 0,
       requeue,
     };
-    this.context = context;
-    staging.setup.add(DATA, run.payload);
-    this.slots = Array.from({ length: agent.workers }, (_, index) => new Slot(context, index));
-    for (const slot of this.slots) slot.announce();
+  }
+
+  private addSlots(count: number): void {
+    const { context, slots } = this;
+    while (context && !this.ending && slots.length < count) {
+      if (slots.length === 0) this.staging.setup.add(DATA, context.run.payload);
+      const slot = new Slot(context, slots.length);
+      slots.push(slot);
+      slot.announce();
+    }
   }
 
   enqueue(record: AttemptRecord): void {

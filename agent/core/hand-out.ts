@@ -4,6 +4,7 @@ import { type Capacity, MESSAGE_BYTES } from '../../shared/protocol/messages.js'
 import type { AttemptRecord } from './attempt-record.js';
 import type { RunContext } from './run-context.js';
 import type { Slot } from './slot.js';
+import type { Worker } from './worker.js';
 import type { Workload } from './workload.js';
 
 export const NO_CAPACITY: Capacity = { type: 'capacity', lanes: 0, coldLanes: 0, window: 0 };
@@ -35,6 +36,7 @@ function startBatch(
     if (!spec.pinned && batch.length >= allowance) break;
     // A crash is charged to the first unreported task of a batch, even in the instant before it starts.
     if (serial ? spec.atMostOnce && batch.length > 0 : alone && (batch.length > 0 || !workload.quiet)) break;
+    if (batch.length === 0 && !context.tenancy.takeCores(slot.worker as Worker, now)) break;
     batch.push(record);
     queue.pop();
     bytes += args.length;
@@ -69,6 +71,7 @@ export function handOut(
 
 /** Starts as many lazy workers as the waiting tasks need. */
 export function startLazy(context: RunContext, slots: readonly Slot[], waiting: number): void {
+  if (waiting === 0) return;
   let unserved = waiting - slots.filter((slot) => slot.state === 'starting').length * context.run.concurrency;
   for (const slot of slots) {
     if (unserved <= 0) return;
@@ -89,16 +92,21 @@ export function balance(
   now: number,
 ): { capacity: Capacity; recheckAt: number } {
   const { run, pacing, outbox, staging } = context;
+  const { share } = context.tenancy;
+  let spareCores = share.spareCores();
   let lanes = 0;
   let coldLanes = 0;
   let early = 0;
   let recheckAt = Infinity;
   for (const slot of slots) {
-    if (run.lazy && (slot.state === 'lazy' || slot.state === 'starting')) coldLanes += run.concurrency;
+    if (slot.state === 'lazy' ? share.hasRoom() : run.lazy && slot.state === 'starting')
+      coldLanes += run.concurrency;
     const slotLanes = slot.lanes;
     if (slotLanes === 0) continue;
-    lanes += slotLanes;
     const workload = workloadOf(slot);
+    // The coordinator serves cold lanes last, so a worker without a core gets what no free one takes.
+    if (workload.idle && spareCores-- <= 0) coldLanes += slotLanes;
+    else lanes += slotLanes;
     const stalledAt = workload.idle ? Infinity : workload.progressAt + pacing.stallMs;
     if (now >= stalledAt || slot.own.size > 0) continue;
     early += Math.min(
@@ -108,6 +116,9 @@ export function balance(
     recheckAt = Math.min(recheckAt, stalledAt);
   }
 
+  // Only a waiting task makes other pools give way.
+  if (lanes + coldLanes === 0 && !share.holdsRoom && slots.some(({ state }) => state === 'lazy'))
+    coldLanes = 1;
   // A suspect needs an empty worker, which it only gets if nothing else is let in meanwhile.
   const suspectWaits = run.concurrency > 1 && lanes > 0 && queue.peek()?.attempt.alone === true;
   if (suspectWaits || outbox.congested) {

@@ -14,7 +14,12 @@ export interface Host {
   hasCode(hash: string): boolean;
   storeCode(hash: string, archive: Payload): void;
   /** Starts a worker and sends it its `init`. Never throws: a failure is an exit. */
-  spawn(worker: Omit<WorkerInfo, 'pid'>, run: Run, listener: ProcessListener): WorkerProcess;
+  spawn(
+    worker: Omit<WorkerInfo, 'pid'>,
+    run: Run,
+    listener: ProcessListener,
+    gpus: readonly string[],
+  ): WorkerProcess;
 }
 
 export interface WorkerProcess {

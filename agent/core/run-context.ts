@@ -5,12 +5,15 @@ import type { Staging } from './files/staging.js';
 import type { Host } from './host.js';
 import type { Outbox } from './outbox.js';
 import type { Pacing } from './pacing.js';
+import type { SharedMachine } from './share.js';
+import type { Tenancy } from './tenancy.js';
 
 export interface AgentSettings {
   readonly name: string;
   readonly host: string;
   readonly labels: Labels;
-  readonly workers: number;
+  /** The same for all the pools that this process serves. */
+  readonly sharing: SharedMachine;
   /** How long a run's workers are kept without a coordinator. */
   readonly graceMs: number;
 }
@@ -23,6 +26,7 @@ export interface RunContext {
   readonly run: Run;
   readonly outbox: Outbox;
   readonly pacing: Pacing;
+  readonly tenancy: Tenancy;
   readonly staging: Staging;
   readonly replays: Map<number, Replay>;
   /** How many processes have been started, which numbers them. */

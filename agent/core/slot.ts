@@ -4,6 +4,7 @@ import { TEARDOWN_MS } from '../../shared/protocol/messages.js';
 import { ANY_SLOT } from '../../shared/protocol/tasks.js';
 import { type AttemptRecord, attemptQueue } from './attempt-record.js';
 import type { RunContext } from './run-context.js';
+import type { RoomUser } from './share.js';
 import { type Death, Worker } from './worker.js';
 
 /** The waits before further attempts at a `setup` that fails. After these, the slot counts as failed. */
@@ -12,7 +13,7 @@ const SETUP_BACKOFF_MS = [100, 400];
 const FAILED_RETRY_MS = 30_000;
 
 /** One place for a worker: starts it, and replaces it when it dies, fails or is past a limit. */
-export class Slot {
+export class Slot implements RoomUser {
   readonly index: number;
   /** The tasks placed on this generation's worker. */
   readonly own = attemptQueue();
@@ -25,6 +26,8 @@ export class Slot {
   private setupFailures = 0;
   private failure: { reason: string; cause: Payload } = { reason: '', cause: '' };
   private stopping = false;
+  /** The generation whose worker is to make room for another pool's. */
+  private evicted = -1;
 
   constructor(context: RunContext, index: number) {
     this.context = context;
@@ -36,7 +39,7 @@ export class Slot {
   get allowance(): number {
     const workload = this.worker?.workload;
     const { maxTasks } = this.context.run;
-    if (!workload || workload.overMemory) return 0;
+    if (!workload || workload.overMemory || (this.evicted === this.generation && !this.addressed)) return 0;
     return maxTasks > 0 ? Math.max(0, maxTasks - workload.finished - workload.tasks.length) : Infinity;
   }
 
@@ -51,6 +54,32 @@ export class Slot {
     return unplaced + Math.min(this.allowance, this.context.run.concurrency - running.length);
   }
 
+  get awaited(): boolean {
+    return !this.worker && this.own.size > 0 && !this.context.tenancy.orphaned;
+  }
+
+  get vacating(): boolean {
+    const { worker, generation, state, context } = this;
+    if (this.stopping || worker?.generation !== generation) return true;
+    return (state === 'retiring' || this.allowance === 0) && !context.tenancy.orphaned;
+  }
+
+  /** A restarted program repeats what it had addressed, so an orphan has nothing to lose. */
+  get addressed(): boolean {
+    if (this.context.tenancy.orphaned) return false;
+    return this.worker?.addressed === true || this.own.items().some(({ attempt }) => attempt.spec.pinned);
+  }
+
+  get tenure(): RoomUser['tenure'] {
+    return this.worker?.tenure;
+  }
+
+  vacate(): void {
+    if (this.context.tenancy.orphaned) this.retire(this.generation);
+    else this.evicted = this.generation;
+    this.context.host.wake();
+  }
+
   place(record: AttemptRecord): void {
     const { generation, spec } = record.attempt;
     const open = this.state === 'retiring' ? spec.pinned : this.state !== 'failed';
@@ -59,7 +88,8 @@ export class Slot {
   }
 
   startLazy(): void {
-    if (this.state === 'lazy' && !this.stopping) this.become('starting');
+    if (this.state === 'lazy' && !this.stopping && this.context.tenancy.share.hasRoom())
+      this.become('starting');
   }
 
   retire(generation: number): void {
@@ -81,7 +111,12 @@ export class Slot {
     if (!this.worker) {
       if (this.stopping || this.state === 'lazy' || !mayStart) return Infinity;
       if (now < this.startAt) return this.startAt;
-      this.worker = new Worker(this.context, this.index, this.generation, {
+      const gpus = this.context.tenancy.share.takeRoom(this);
+      if (!gpus) {
+        if (this.state === 'starting') this.become('lazy');
+        return Infinity;
+      }
+      this.worker = new Worker(this.context, this.index, this.generation, gpus, {
         ready: () => this.ready(),
         died: (death) => this.died(death),
       });
@@ -96,6 +131,9 @@ export class Slot {
       this.context.outbox.giveBack(this.own.extract((record) => !record.attempt.spec.pinned));
       this.become('retiring');
     }
+    // An eviction gives way to a pinned task that was already on its way.
+    if (this.state === 'retiring' && this.evicted === this.generation && this.allowance > 0)
+      this.become('ready');
     return this.worker.advance(now);
   }
 
@@ -121,6 +159,7 @@ export class Slot {
   private died({ reason, cause, wasReady, inSetup }: Death): void {
     const retired = this.worker?.generation !== this.generation;
     this.worker = undefined;
+    this.context.tenancy.share.freeRoom(this);
     if (retired || this.stopping) return;
     if (!inSetup) {
       this.setupFailures = 0;

@@ -1,11 +1,13 @@
 import type { Payload } from '../../shared/codec/index.js';
 import { workerId } from '../../shared/identity.js';
-import type { LogStream, Replay } from '../../shared/protocol/messages.js';
+import type { LogStream, Replay, Reply } from '../../shared/protocol/messages.js';
 import type { Fatal, FromWorker } from '../pipe.js';
 import type { Exit, ProcessListener, WorkerProcess } from './host.js';
 import { Relay } from './relay.js';
 import type { RunContext } from './run-context.js';
-import { Workload } from './workload.js';
+import type { RoomUser } from './share.js';
+import type { Asker } from './tenancy.js';
+import { DORMANT_MS, Workload } from './workload.js';
 
 /** How long a stop waits for a `setup` in progress, so that its backend can be torn down. */
 const SETUP_PATIENCE_MS = 5000;
@@ -26,7 +28,7 @@ export interface WorkerListener {
 }
 
 /** One worker process, from its start through set-up, service and teardown to its exit. */
-export class Worker implements ProcessListener {
+export class Worker implements ProcessListener, Asker {
   readonly serial: number;
   readonly generation: number;
   readonly process: WorkerProcess;
@@ -36,7 +38,9 @@ export class Worker implements ProcessListener {
   private readonly slot: number;
   private readonly listener: WorkerListener;
   private readonly replays: Replay[] = [];
+  private readonly startedAt: number;
   private readyAt: number | undefined;
+  private answeredAt = -Infinity;
   /** How many `open` messages it has not answered: until then it is in set-up, or in a late replay. */
   private opening = 0;
   /** Set once it is to leave: the time that its teardown may take. */
@@ -47,19 +51,27 @@ export class Worker implements ProcessListener {
   private lastWords: Fatal | undefined;
   private killedFor: string | undefined;
 
-  constructor(context: RunContext, slot: number, generation: number, listener: WorkerListener) {
+  constructor(
+    context: RunContext,
+    slot: number,
+    generation: number,
+    gpus: readonly string[],
+    listener: WorkerListener,
+  ) {
     const { host, agent, run } = context;
     this.context = context;
     this.slot = slot;
     this.generation = generation;
     this.listener = listener;
     this.serial = ++context.processes;
-    this.killAt = host.now() + run.setupTimeoutMs;
+    this.startedAt = host.now();
+    this.killAt = this.startedAt + run.setupTimeoutMs;
     const id = workerId(context.membership, slot, generation);
     this.process = host.spawn(
       { id, agent: agent.name, host: agent.host, slot, labels: agent.labels },
       { ...run, payload: context.staging.setup.local(run.payload) },
       this,
+      gpus,
     );
     this.workload = new Workload(context, slot, this.process);
     this.relay = new Relay(context.outbox, this.process, this.serial);
@@ -74,6 +86,29 @@ export class Worker implements ProcessListener {
       !this.lastWords &&
       !this.workload.killedForTask
     );
+  }
+
+  get addressed(): boolean {
+    return this.workload.addressed;
+  }
+
+  get tenure(): RoomUser['tenure'] {
+    const { readyAt, startedAt } = this;
+    return readyAt === undefined ? undefined : { readyAt, setupMs: readyAt - startedAt };
+  }
+
+  get urgent(): boolean {
+    const { tasks } = this.workload;
+    return tasks.length === 0 || tasks.some(({ stop }) => stop);
+  }
+
+  computes(now: number): boolean {
+    return this.workload.tasks.length > 0 && (now - this.answeredAt < DORMANT_MS || !this.workload.quiet);
+  }
+
+  answer({ call, status, payload }: Reply, now: number): void {
+    this.answeredAt = now;
+    this.relay.reply(call, status, payload);
   }
 
   /** A replay is part of set-up, so no task runs beside it: it waits for those that run, and no more start. */

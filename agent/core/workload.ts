@@ -8,14 +8,16 @@ import type { RunContext } from './run-context.js';
 /** How long a task has to heed its signal before its worker is killed. */
 const ABORT_GRACE_MS = 1000;
 
-/** How long a task waits on a shared object before it stops keeping a suspect out. */
-const DORMANT_MS = 1000;
+/** How long a task waits on a shared object before it stops keeping a suspect out, and gives up its cores. */
+export const DORMANT_MS = 1000;
 
 /** The tasks in the hands of one worker process: which of them run, their deadlines, and who is to blame. */
 export class Workload {
   /** In the order handed over. With a concurrency of 1, only the first can be running. */
   tasks: AttemptRecord[] = [];
   finished = 0;
+  /** It has been handed a pinned task, which may have left state. */
+  addressed = false;
   overMemory = false;
   /** About when it last started a task. */
   progressAt = 0;
@@ -62,6 +64,7 @@ export class Workload {
     for (const record of tasks) {
       record.startedAt = now;
       record.timed = this.serial;
+      this.addressed ||= record.attempt.spec.pinned;
       this.tasks.push(record);
     }
     this.progressAt = now;

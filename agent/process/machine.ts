@@ -9,6 +9,7 @@ import type { Mover } from '../core/files/mover.js';
 import type { Host, ProcessListener, WorkerProcess } from '../core/host.js';
 import { Child } from './child.js';
 import { Guard } from './guard.js';
+import { GPU_VARIABLE } from './supply.js';
 import { WORKER_ID_VARIABLE } from './tree.js';
 
 /** Where an agent's workers get the module from. */
@@ -56,26 +57,36 @@ export class Machine implements Host {
     this.options.code.store(hash, archive);
   }
 
-  spawn(worker: Omit<WorkerInfo, 'pid'>, run: Run, listener: ProcessListener): WorkerProcess {
+  spawn(
+    worker: Omit<WorkerInfo, 'pid'>,
+    run: Run,
+    listener: ProcessListener,
+    gpus: readonly string[],
+  ): WorkerProcess {
     const { code, dir } = this.options;
     const init = {
       dir,
       folder: freshPath(),
       concurrency: run.concurrency,
       maxMemoryMb: run.maxMemoryMb,
+      memoryMb: run.memoryMb,
       payload: run.payload,
     };
     const entry = code.entry(run.codeHash);
     // The failure is reported through the process, unless that could not even start.
     entry.catch(() => {});
     return new Child(
-      { init, worker, entry, env: this.environment(worker, run), execArgv: run.execArgv },
+      { init, worker, entry, env: this.environment(worker, run, gpus), execArgv: run.execArgv },
       this.guard,
       listener,
     );
   }
 
-  private environment({ id, slot }: Omit<WorkerInfo, 'pid'>, run: Run): NodeJS.ProcessEnv {
+  private environment(
+    { id, slot }: Omit<WorkerInfo, 'pid'>,
+    run: Run,
+    gpus: readonly string[],
+  ): NodeJS.ProcessEnv {
     const { workerEnv, token } = this.options;
     // A pool that does not listen checks no token, and a short one could be part of any value, even PATH.
     const secret = token?.trim() ?? '';
@@ -87,6 +98,7 @@ export class Machine implements Host {
     Object.assign(env, run.env);
     for (const [name, value] of Object.entries(workerEnv))
       env[name] = value.replaceAll('{slot}', String(slot));
+    if (gpus.length > 0) env[GPU_VARIABLE] = gpus.join(',');
     env[WORKER_ID_VARIABLE] = id;
     return env;
   }

@@ -9,6 +9,7 @@ import { watchBackends } from './backend/deaths.js';
 import { Calls } from './calls.js';
 import { Channel, vanish } from './channel.js';
 import { loadModule } from './load.js';
+import { memoryLimit } from './memory-limit.js';
 import { loadWatched } from './phase.js';
 import { Runner, type TaskFunction } from './runner.js';
 import { TaskContext, type WorkerScope } from './task-context.js';
@@ -42,7 +43,7 @@ export class Lifecycle {
       backend: undefined,
       data: undefined,
     };
-    this.runner = new Runner(this.scope, this.tasks, init.maxMemoryMb);
+    this.runner = new Runner(this.scope, this.tasks, memoryLimit(worker.id, init.maxMemoryMb, init.memoryMb));
     process.on('uncaughtException', (error, origin) => {
       // A module that handles these itself has decided that the worker lives on.
       if (process.listenerCount('uncaughtException') > 1) return;

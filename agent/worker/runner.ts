@@ -60,12 +60,12 @@ async function runChunk(
 export class Runner {
   private readonly scope: WorkerScope;
   private readonly tasks: ReadonlyMap<string, TaskFunction>;
-  private readonly maxMemoryBytes: number;
+  private readonly isOverMemory: () => boolean;
 
-  constructor(scope: WorkerScope, tasks: ReadonlyMap<string, TaskFunction>, maxMemoryMb: number) {
+  constructor(scope: WorkerScope, tasks: ReadonlyMap<string, TaskFunction>, isOverMemory: () => boolean) {
     this.scope = scope;
     this.tasks = tasks;
-    this.maxMemoryBytes = maxMemoryMb * 1024 * 1024;
+    this.isOverMemory = isOverMemory;
   }
 
   run(batch: Batch): void {
@@ -152,7 +152,7 @@ export class Runner {
     if (last !== context) running[running.indexOf(context)] = last;
     context.running = false;
     const { ticket, aborted } = context;
-    const overMemory = this.maxMemoryBytes > 0 && process.memoryUsage.rss() > this.maxMemoryBytes;
+    const overMemory = this.isOverMemory();
     return {
       type: 'result',
       ticket,

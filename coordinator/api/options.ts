@@ -18,6 +18,17 @@ export interface PoolOptions<Data = unknown> extends TaskDefaults {
   name?: string;
   /** Local workers; 0 for agents only. Default: the usable cores. */
   workers?: number;
+  /** The most workers that it has in all, local ones included. Default: no limit. */
+  maxWorkers?: number;
+  /** What one worker needs. */
+  resources?: {
+    /** Held while it runs tasks. Default 1. */
+    cpus?: number;
+    /** Held while it lives. A worker above this, subprocesses counted, is replaced after its task. */
+    memoryMb?: number;
+    /** Held while it lives, and named in its `CUDA_VISIBLE_DEVICES`. May be a part of one. */
+    gpus?: number;
+  };
   /** `host:port` for agents to dial. Port 0 picks one. Default: no port is opened. */
   listen?: string;
   /** The cluster's secret. Default: `WARMPOOL_TOKEN`, or else a new one. */

@@ -2,9 +2,12 @@
 import { existsSync, statSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { resolve } from 'node:path';
+import { MIB } from '../../agent/process/memory.js';
+import { parseDevices, supplyOf } from '../../agent/process/supply.js';
 import type { ServeOptions } from '../../agent/serve.js';
 import { DEFAULT_CACHE_BYTES } from '../../shared/cache/room.js';
 import { usableCores } from '../../shared/cores.js';
+import type { Supply } from '../../shared/resources.js';
 import { UsageError } from '../../shared/usage-error.js';
 import {
   LIST_FLAG,
@@ -18,7 +21,15 @@ import {
 import { INTERRUPTED } from './supervise.js';
 
 export const agentFlags = {
-  workers: { ...TEXT_FLAG, describe: 'How many worker processes. Default: the usable cores' },
+  workers: { ...TEXT_FLAG, describe: 'How many cores run tasks, over all pools. Default: the usable cores' },
+  memory: {
+    ...TEXT_FLAG,
+    describe: "For pools' `resources`, in MB or such as 64G. Default: the cgroup's or the machine's",
+  },
+  gpus: {
+    ...TEXT_FLAG,
+    describe: "For pools' `resources`, such as 0,1. Default: CUDA_VISIBLE_DEVICES, or else all",
+  },
   name: { ...TEXT_FLAG, describe: 'Default: the host name' },
   label: { ...LIST_FLAG, describe: "NAME=VALUE, for tasks' `requires`; repeatable" },
   'worker-env': {
@@ -34,10 +45,9 @@ export const agentFlags = {
 } as const;
 
 export function agentOptionsOf(argv: object): Omit<ServeOptions, 'endpoints' | 'once' | 'token'> {
-  const workers = textOf(argv, 'workers');
   const cacheSize = textOf(argv, 'cache-size');
   return {
-    workers: workers === undefined ? usableCores() : parseCount('workers', workers, 1),
+    supply: supplyFrom(argv),
     name: textOf(argv, 'name') ?? hostname(),
     host: hostname(),
     labels: pairsOf(argv, 'label'),
@@ -46,6 +56,28 @@ export function agentOptionsOf(argv: object): Omit<ServeOptions, 'endpoints' | '
     cacheBytes: cacheSize === undefined ? DEFAULT_CACHE_BYTES : parseSize('cache-size', cacheSize),
     graceMs: parseDuration('grace', textOf(argv, 'grace') ?? '5m'),
   };
+}
+
+/** A bare number is in the unit of `memoryMb`. */
+function parseMemoryMb(text: string): number {
+  return Math.floor(parseSize('memory', /^\d+$/.test(text) ? `${text}MiB` : text) / MIB);
+}
+
+function parseGpus(text: string): string[] {
+  const gpus = parseDevices(text);
+  if (text === 'none' || gpus.join() === text.replaceAll(' ', '')) return gpus;
+  throw new UsageError(
+    `--gpus must name different devices, such as 0,1, or be none, not ${JSON.stringify(text)}`,
+  );
+}
+
+function supplyFrom(argv: object): Supply {
+  const [workers, memory, gpus] = ['workers', 'memory', 'gpus'].map((flag) => textOf(argv, flag));
+  return supplyOf(
+    workers === undefined ? usableCores() : parseCount('workers', workers, 1),
+    memory === undefined ? undefined : parseMemoryMb(memory),
+    gpus === undefined ? undefined : parseGpus(gpus),
+  );
 }
 
 function directory(path: string): string {

@@ -193,7 +193,7 @@ class Launch {
     });
     const gone = joinLocalAgent(engine.scheduler, {
       mover: engine.files.localMover,
-      workers,
+      supply: this.settings.supply,
       entry,
       token: token ?? this.settings.token,
       workerEnv: this.ancestry,

@@ -9,6 +9,7 @@ import type { Fault, Succeeded, World } from './effects.js';
 import { Nearness } from './files/nearness.js';
 import { Fleet, type RunSettings } from './fleet.js';
 import { Placement } from './placement.js';
+import { Quota } from './quota.js';
 import { Recovery } from './recovery.js';
 import { Replays } from './replays.js';
 import { STALLED } from './stalls.js';
@@ -35,6 +36,7 @@ export class Scheduler {
   private readonly starvation = new Starvation();
   private readonly backoff = new PriorityQueue<TaskRecord>((a, b) => retryAt(a) < retryAt(b));
   private readonly gate: SyncGate;
+  private readonly quota: Quota;
   private checkedAt = 0;
   private workersChanged = false;
 
@@ -50,6 +52,7 @@ export class Scheduler {
       workerChanged: (worker) => this.workerChanged(worker),
     });
     this.replays = new Replays(this.fleet);
+    this.quota = new Quota(this.fleet, run.start.maxWorkers);
     this.placement = new Placement(this.fleet, fail);
     this.nearness = new Nearness(world, this.fleet);
     this.dispatch = new Dispatch(this.fleet, this.placement, this.nearness, run.start.concurrency);
@@ -129,6 +132,7 @@ export class Scheduler {
     if (recovery?.waiting && fleet.clock >= this.run.agentTimeoutMs) recovery.giveUp(fleet.agents);
     while (backoff.size > 0 && retryAt(backoff.peek() as TaskRecord) <= now)
       placement.place(backoff.pop() as TaskRecord);
+    this.quota.distribute(recovery?.waiting ?? false);
     if (this.workersChanged) placement.bindWaiting();
     this.workersChanged = false;
     if (fleet.census.failed > 0) placement.failHopeless();
@@ -137,7 +141,9 @@ export class Scheduler {
     if (fleet.census.retiring > 0) this.retireFinished();
     if (fleet.clock !== this.checkedAt) {
       this.checkedAt = fleet.clock;
-      this.starvation.check(placement, now, (text) => world.emit({ type: 'warning', text }));
+      const warn = (text: string): void => world.emit({ type: 'warning', text });
+      this.starvation.check(placement, now, warn);
+      this.quota.check(now, warn);
     }
     this.gate.flush();
     fleet.flush();
@@ -152,6 +158,8 @@ export class Scheduler {
       case 'capacity':
         agent.capacity = message;
         return this.recovery?.returned(agent.hello.agentId);
+      case 'offer':
+        return this.quota.offered(agent, message);
       case 'worker':
         return this.fleet.update(agent, message);
       case 'joined':
@@ -241,6 +249,7 @@ export class Scheduler {
   }
 
   private agentGone(agent: AgentRecord, how: 'left' | 'lost'): void {
+    this.quota.agentGone(agent);
     const alone = agent.tickets.size === 1;
     const name = agent.hello.name + (agent.stalls.hopeless ? `, ${STALLED}` : '');
     for (const task of agent.tickets.values()) {

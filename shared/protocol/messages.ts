@@ -50,6 +50,10 @@ export type Run = Message<
     setupTimeoutMs: number;
     env: Readonly<Record<string, string>>;
     execArgv: readonly string[];
+    cpus: number;
+    memoryMb: number;
+    gpus: number;
+    maxWorkers: number;
     payload: Payload;
   }
 >;
@@ -75,6 +79,7 @@ export type ToAgent =
   | Message<'tasks', { attempts: readonly Attempt[] }>
   | Message<'cancel', { tickets: number[] }>
   | Message<'recall', { tickets: number[] }>
+  | Message<'allow', { workers: number }>
   | Message<'forget', { id: number }>
   | Message<'retire', { slot: number; generation: number }>
   | Message<'credit', { process: number; cost: number }>
@@ -100,6 +105,7 @@ export type WorkerUpdate = Message<
   { slot: number; generation: number; state: WorkerState; pid: number; reason: string; payload: Payload }
 >;
 export type Capacity = Message<'capacity', { lanes: number; coldLanes: number; window: number }>;
+export type Offer = Message<'offer', { workers: number; misfit: string }>;
 export type LogStream = 'stdout' | 'stderr';
 export type Logs = Message<
   'logs',
@@ -123,6 +129,7 @@ export type ToCoordinator =
   | Joined
   | WorkerUpdate
   | Capacity
+  | Offer
   | Activity
   | Message<'reports', { reports: readonly Report[] }>
   | Message<'leaving'>

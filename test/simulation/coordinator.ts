@@ -44,7 +44,17 @@ export class FakeCoordinator {
       this.effects.push(effect);
       this.wake();
     };
-    const limits = { maxTasks, maxMemoryMb: 0, setupTimeoutMs: SETUP_TIMEOUT_MS, env: {}, execArgv: [] };
+    const limits = {
+      maxTasks,
+      maxMemoryMb: 0,
+      setupTimeoutMs: SETUP_TIMEOUT_MS,
+      env: {},
+      execArgv: [],
+      cpus: 1,
+      memoryMb: 0,
+      gpus: 0,
+      maxWorkers: 0,
+    };
     const start = { type: 'run', codeHash: 'code', concurrency, lazy, ...limits, payload: '' } as const;
     this.scheduler = new Scheduler(
       { journal: this.journal, now: () => sim.timeline.now, wake: this.wake, emit, ran: () => {} },

@@ -1,5 +1,6 @@
 import { Agent } from '../../agent/core/agent.js';
 import type { Host, ProcessListener } from '../../agent/core/host.js';
+import { Sharing } from '../../agent/sharing/sharing.js';
 import type { Labels } from '../../shared/identity.js';
 import type { Bye } from '../../shared/protocol/messages.js';
 import { checkAgent } from './bookkeeping.js';
@@ -43,7 +44,17 @@ export class FakeMachine implements Host {
     this.mover = new FakeMover(this);
     this.badSetups = scenario.badSetups ? random.pick([0, 1, 3, 8]) : 0;
     const graceMs = this.local ? 0 : scenario.graceMs;
-    this.agent = new Agent(this, { name: this.name, host: 'host', labels, workers, graceMs }, this.local);
+    this.agent = new Agent(
+      this,
+      {
+        name: this.name,
+        host: 'host',
+        labels,
+        sharing: new Sharing({ cores: workers, memoryMb: 1000, gpus: [] }),
+        graceMs,
+      },
+      this.local,
+    );
     if (!this.local) this.redial();
   }
 

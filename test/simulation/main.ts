@@ -1,10 +1,14 @@
 // npm run simulate -- [--seeds N] [--from S]   runs N seeds, and lists the first to break each invariant
 // npm run simulate -- --seed S                 replays one, with a trace
+// Each seed is one run through faults, and one of pools that share agents. --only faults|sharing picks one.
 import { parseArgs } from 'node:util';
 import { Outcome } from '../../shared/protocol/tasks.js';
+import { SharingSimulation } from './sharing/simulation.js';
 import { Simulation } from './simulation.js';
 import { Violation } from './violation.js';
 
+const KINDS = { faults: Simulation, sharing: SharingSimulation };
+type Kind = keyof typeof KINDS;
 const OUTCOMES = Object.keys(Outcome);
 
 function brief(detail: unknown): string {
@@ -22,22 +26,22 @@ function brief(detail: unknown): string {
   return text?.replaceAll('"', '').replaceAll(',', ' ') ?? '';
 }
 
-function replay(seed: number): void {
-  const sim = new Simulation(seed);
+function replay(kind: Kind, seed: number): void {
+  const sim = new KINDS[kind](seed);
   console.log(brief({ ...sim.scenario, roots: undefined, tasks: undefined }));
-  for (const task of sim.scenario.tasks) console.log(brief(task));
+  for (const task of 'tasks' in sim.scenario ? sim.scenario.tasks : []) console.log(brief(task));
   sim.trace = (who, what, detail) =>
     console.log(`${sim.timeline.now.toFixed(2).padStart(9)}  ${who.padEnd(16)} ${what} ${brief(detail)}`);
   sim.run();
   console.log(`Seed ${seed} passed.`);
 }
 
-function sweep(from: number, count: number): void {
+function sweep(kind: Kind, from: number, count: number): void {
   const startedAt = performance.now();
   const broken = new Map<string, number>();
   let steps = 0;
   for (let seed = from; seed < from + count; seed++) {
-    const sim = new Simulation(seed);
+    const sim = new KINDS[kind](seed);
     try {
       sim.run();
     } catch (error) {
@@ -51,7 +55,7 @@ function sweep(from: number, count: number): void {
   }
   const seconds = ((performance.now() - startedAt) / 1000).toFixed(1);
   const failures = [...broken].map(([invariant, times]) => `${times} broke "${invariant}"`).join(', ');
-  console.log(`${count} seeds, ${steps} steps, ${seconds} s: ${failures || 'all passed'}.`);
+  console.log(`${kind}: ${count} seeds, ${steps} steps, ${seconds} s: ${failures || 'all passed'}.`);
 }
 
 function whole(flag: string, text: string): number {
@@ -61,7 +65,16 @@ function whole(flag: string, text: string): number {
 }
 
 const { values } = parseArgs({
-  options: { seed: { type: 'string' }, seeds: { type: 'string' }, from: { type: 'string' } },
+  options: {
+    seed: { type: 'string' },
+    seeds: { type: 'string' },
+    from: { type: 'string' },
+    only: { type: 'string' },
+  },
 });
-if (values.seed !== undefined) replay(whole('seed', values.seed));
-else sweep(whole('from', values.from ?? '1'), whole('seeds', values.seeds ?? '1000'));
+const kinds = (Object.keys(KINDS) as Kind[]).filter((kind) => kind === (values.only ?? kind));
+if (kinds.length === 0) throw new Error('--only takes faults or sharing');
+for (const kind of kinds) {
+  if (values.seed !== undefined) replay(kind, whole('seed', values.seed));
+  else sweep(kind, whole('from', values.from ?? '1'), whole('seeds', values.seeds ?? '1000'));
+}

@@ -1,14 +1,15 @@
 import { type Address, parseAddress } from '../../../shared/address.js';
 import { MAX_DELAY_MS } from '../../../shared/clock.js';
 import { EncodingError, encode, type Payload } from '../../../shared/codec/index.js';
-import { usableCores } from '../../../shared/cores.js';
 import type { Run } from '../../../shared/protocol/messages.js';
+import type { Supply } from '../../../shared/resources.js';
 import { checkToken } from '../../../shared/tls/token.js';
 import { UsageError } from '../../../shared/usage-error.js';
 import type { PoolOptions, TaskDefaults } from '../../api/options.js';
 import { NAME, nameNextPool, type PoolName } from './name.js';
 import { getOverrides } from './overrides.js';
 import { DEFAULT_RULES } from './plan.js';
+import { localWorkersOf, needOf } from './resources.js';
 import { atLeast, checkOptions, flag, positive, type Rules, rule, text, whole } from './validate.js';
 import { ENV, EXEC_ARGV, environmentOf, inheritedFlags } from './worker-launch.js';
 
@@ -17,6 +18,8 @@ const MAX_CONCURRENCY = 100_000;
 const RULES: Rules = {
   name: NAME,
   workers: whole(0),
+  maxWorkers: whole(1, true),
+  resources: rule('anything', () => true),
   listen: text,
   token: { ...text, secret: true },
   data: rule('anything', () => true),
@@ -44,6 +47,8 @@ const RULES: Rules = {
 /** A pool's options: checked, overridden by the command line, and with the defaults filled in. */
 export interface Settings extends PoolName {
   readonly workers: number;
+  /** What the local workers have of this machine. */
+  readonly supply: Supply;
   readonly listen: Address | undefined;
   readonly token: string | undefined;
   readonly data: unknown;
@@ -74,7 +79,9 @@ export function settingsOf(given: PoolOptions): Settings {
   const options = { ...given, ...getOverrides()?.options };
   const { listen, dashboard, journal, data, timeoutMs, retries, retryDelayMs, crashRetries } = options;
   const token = options.token ?? (process.env.WARMPOOL_TOKEN || undefined);
-  const workers = options.workers ?? usableCores();
+  const need = needOf(options);
+  const { workers, supply, misfit } = localWorkersOf(options, need);
+  if (misfit && !listen) throw new UsageError(`The pool fits nowhere: on this machine, a worker ${misfit}.`);
   if (workers === 0 && !listen)
     throw new UsageError('With 0 workers nothing could run. Set listen (--listen), so that agents can join.');
   if (token !== undefined && (listen || options.token)) checkToken(token);
@@ -86,6 +93,7 @@ export function settingsOf(given: PoolOptions): Settings {
   return {
     ...nameNextPool(options.name),
     workers,
+    supply,
     listen: listen === undefined ? undefined : parseAddress(listen, 'listen'),
     token,
     data,
@@ -102,6 +110,8 @@ export function settingsOf(given: PoolOptions): Settings {
       maxTasks: limitOf(options.maxTasksPerWorker),
       maxMemoryMb: limitOf(options.maxWorkerMemoryMb),
       setupTimeoutMs: Math.min(options.setupTimeoutMs ?? 600_000, MAX_DELAY_MS),
+      ...need,
+      maxWorkers: limitOf(options.maxWorkers),
       env: environmentOf(given.env, getOverrides()?.options.env),
       execArgv: [...(options.execArgv ?? inheritedFlags())],
       payload: encodeData(data),

@@ -4,7 +4,7 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { WORKERS } from '../measure.mjs';
 
-const { Agent, Daemon, decode, dialler, encode, monotonicMs, Outcome, parseAddress } = await import(
+const { Agent, Daemon, decode, dialler, encode, monotonicMs, Outcome, parseAddress, Sharing } = await import(
   process.env.BENCH_INTERNALS
 );
 
@@ -62,7 +62,7 @@ for (let i = 0; i < Number(process.argv[3]); i++) {
     name: `agent${i}`,
     host: 'stand-in',
     labels: {},
-    workers: WORKERS,
+    sharing: new Sharing({ cores: WORKERS, memoryMb: 0, gpus: [] }),
     graceMs: 0,
     once: true,
   };
