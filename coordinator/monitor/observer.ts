@@ -1,6 +1,7 @@
 import type { WorkerInfo } from '../../shared/identity.js';
 import type { AgentEvent, PoolStatus, TaskCounts, WorkerEvent } from '../api/status.js';
 import type { TaskError } from '../api/task-error.js';
+import type { Traffic } from '../content/traffic.js';
 
 /** A task that has occupied a worker long enough for its agent to say so. */
 export interface Activity {
@@ -21,8 +22,12 @@ export interface Observer {
 
 /** What the dashboard and the progress bar may know of a pool. */
 export interface PoolView {
+  readonly name: string;
+  /** Whether the program gave the name. */
+  readonly named: boolean;
   status(): PoolStatus;
   counts(): TaskCounts;
+  traffic(): Readonly<Traffic>;
   readyWorkers(): number;
   activity(): Activity[];
   observe(observer: Observer): void;

@@ -1,7 +1,7 @@
-import { createHash, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import { type Address, formatAddress } from '../../shared/address.js';
-import { canonical, type Payload } from '../../shared/codec/index.js';
+import { canonical } from '../../shared/codec/index.js';
 import type { AnyModule, DataOf } from '../api/module.js';
 import type { PoolOptions } from '../api/options.js';
 import type { Pool as TypedPool } from '../api/pool.js';
@@ -23,6 +23,7 @@ import { tokenFor } from '../server/tokens.js';
 import { checkAncestry } from './ancestry.js';
 import { Engine } from './engine.js';
 import { joinLocalAgent } from './local-agent.js';
+import { digest, openJournal } from './open-journal.js';
 import { getOverrides } from './options/overrides.js';
 import { type Settings, settingsOf } from './options/settings.js';
 import { check, rule, text } from './options/validate.js';
@@ -52,10 +53,6 @@ export async function createPool<Module = AnyModule>(
   }
 }
 
-function digest(...parts: Payload[]): string {
-  return parts.reduce((hash, part) => hash.update(part).update('\0'), createHash('sha256')).digest('hex');
-}
-
 function joinCommand({ host, port }: Address, token: string): string {
   const reachable = host === '0.0.0.0' || host === '::' ? hostname() : host;
   return `WARMPOOL_TOKEN=${token} warmpool agent ${formatAddress({ host: reachable, port })}`;
@@ -81,10 +78,11 @@ class Launch {
   async start(): Promise<Pool> {
     const { settings } = this;
     const token = settings.listen && tokenFor(settings.listen, settings.token);
-    const shipped = settings.listen && (await this.ship());
+    // Nothing is awaited before this, since a journal tells pools apart by their order.
     const journal = settings.journal === undefined ? undefined : await this.openJournal(settings.journal);
+    const shipped = settings.listen && (await this.ship());
     const engine = new Engine(this.describeRun(shipped, journal), journal, shipped?.archive);
-    const view = viewOf(engine);
+    const view = viewOf(engine, settings);
     const shutdown = new Shutdown(engine, () => this.release());
     this.shutdown = shutdown;
 
@@ -131,17 +129,10 @@ class Launch {
   }
 
   private async openJournal(path: string): Promise<Journal> {
-    const [{ Journal }, code] = await Promise.all([import('../journal/journal.js'), this.build()]);
-    const fingerprint = digest(code.hash, canonical(this.settings.data));
-    // Deferred, since a failed read is reported from inside the scheduler.
-    const journal = await Journal.open(path, fingerprint, (error) =>
-      queueMicrotask(() => this.shutdown?.journalFailed(error)),
+    const journal = await openJournal(path, this.module, this.settings, this.build(), (error) =>
+      this.shutdown?.journalFailed(error),
     );
     this.cleanUps.push(() => journal.close());
-    if (journal.changed)
-      say(
-        `The task module or its data has changed since the journal ${path} was last used. Its results are kept.`,
-      );
     return journal;
   }
 

@@ -3,8 +3,9 @@ import type { TaskCounts } from '../api/status.js';
 import type { PoolView } from '../monitor/observer.js';
 import { activityOf, agentsOf, countRunning } from '../scheduler/survey.js';
 import type { Engine } from './engine.js';
+import type { PoolName } from './options/name.js';
 
-export function viewOf(engine: Engine): PoolView {
+export function viewOf(engine: Engine, { name, named }: PoolName): PoolView {
   const { fleet } = engine.scheduler;
   const counts = (): TaskCounts => {
     const { succeeded, failed } = engine.delivery.counts;
@@ -12,7 +13,10 @@ export function viewOf(engine: Engine): PoolView {
     return { queued: engine.open - running, running, succeeded, failed };
   };
   return {
+    name,
+    named,
     counts,
+    traffic: () => engine.depot.traffic,
     status: () => ({ tasks: counts(), agents: agentsOf(fleet) }),
     readyWorkers: () => fleet.census.ready + fleet.census.retiring,
     activity: () => activityOf(fleet, monotonicMs()),
