@@ -10,6 +10,7 @@ export async function proxyTo(target: string) {
   const sockets = new Set<Socket>();
   /** Those that have lost bytes, and so pass nothing more, not even their end. */
   const swallowed = new WeakSet<Socket>();
+  const directions = new WeakMap<Socket, Direction>();
   const gates: Partial<Record<Direction, Promise<void>>> = {};
   const releases: (() => void)[] = [];
   let swallowing = false;
@@ -17,12 +18,16 @@ export async function proxyTo(target: string) {
 
   async function forward(from: Socket, to: Socket, direction: Direction) {
     sockets.add(from);
+    directions.set(from, direction);
     if (swallowing) swallowed.add(from);
     from.on('error', () => {}).on('close', () => sockets.delete(from));
+    let passed = 0;
     try {
       for await (const chunk of from) {
         if (proxy.delayMs > 0) await sleep(proxy.delayMs);
         await gates[direction];
+        passed += chunk.length;
+        if (passed > proxy.mostBytes) break;
         if (swallowed.has(from)) continue;
         await new Promise((resolve) => to.write(chunk, resolve));
         proxy.bytes[direction] += chunk.length;
@@ -49,6 +54,8 @@ export async function proxyTo(target: string) {
     connections: 0,
     /** The wait before each chunk of at most 64 KiB, which makes the link both long and narrow. */
     delayMs: 0,
+    /** A connection is cut when more than this has gone one way. */
+    mostBytes: Infinity,
     /** Breaks the present connections. New ones work. */
     cut() {
       for (const socket of sockets) socket.destroy();
@@ -57,6 +64,10 @@ export async function proxyTo(target: string) {
     blackHole() {
       swallowing = true;
       for (const socket of sockets) swallowed.add(socket);
+    },
+    /** Drops in silence what the present connections carry in one direction. */
+    deafen(direction: Direction) {
+      for (const socket of sockets) if (directions.get(socket) === direction) swallowed.add(socket);
     },
     /** Keeps one direction's bytes back until `heal`. */
     hold(direction: Direction) {

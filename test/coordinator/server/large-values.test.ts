@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { poolOf } from '../../support/pools.js';
+import { clusterOf, poolOf } from '../../support/pools.js';
 import { startAgent, TOKEN, until } from '../../support/processes.js';
 import { proxyTo } from '../../support/proxy.js';
 import { traceOf } from '../../support/trace.js';
@@ -30,6 +30,29 @@ test('megabytes of a result travel without waiting for the return path', async (
   expect((await task).length).toBe(4 * MIB);
   expect(proxy.connections).toBe(2);
   proxy.heal();
+});
+
+test('large values cross in both directions at once', async () => {
+  const { pool } = await clusterOf('export const echo = (bytes) => bytes;', [['--workers', '2']]);
+  for (const values of [Array(4).fill(Buffer.alloc(8 * MIB, 1)), Array(32).fill(Buffer.alloc(MIB, 2))])
+    expect((await pool.map('echo', values)).every((echo) => echo.equals(values[0]))).toBe(true);
+});
+
+test('a link that breaks under the same value again and again ends in a loss that names it', async () => {
+  const { trace, pool, proxy } = await link(2000);
+  trace.open('make');
+  proxy.mostBytes = MIB;
+  const failure = { kind: 'lost', message: expect.stringContaining('made no progress') };
+  await expect(pool.apply('measure', [Buffer.alloc(2 * MIB)])).rejects.toMatchObject(failure);
+  await expect(pool.apply('make', [2 * MIB])).rejects.toMatchObject(failure);
+  expect(await pool.apply('measure', ['small'])).toBe(5);
+});
+
+test('an agent that hears but is not heard is made to dial again before it is lost', async () => {
+  const { pool, proxy } = await link(6000);
+  proxy.deafen('up');
+  expect(await pool.apply('measure', ['small'])).toBe(5);
+  expect(proxy.connections).toBe(4);
 });
 
 test('a cancel overtakes a large argument', async () => {
