@@ -1,4 +1,6 @@
 import { setMaxListeners } from 'node:events';
+import { notePassing } from '../../shared/collector.js';
+import { recycle } from '../../shared/content/buffers.js';
 import { blocksIn, type Content, ContentError, sizeOfBlock } from '../../shared/content/content.js';
 import {
   type BlockReply,
@@ -179,7 +181,9 @@ export class Conveyor implements LineUser {
     if (stream !== this.line.stream) return;
     flight.sentAtMs = performance.now();
     const remainingBytes = this.waitingBytes + this.flyingBytes;
-    stream?.write({ ...rest, id, hash: job.hash, size: job.cargo.content.size, index, remainingBytes });
+    const request = { ...rest, id, hash: job.hash, size: job.cargo.content.size, index, remainingBytes };
+    notePassing(flight.bytes);
+    stream?.write(request, () => recycle(request.data));
   }
 
   private async unload(flight: Flight, reply: BlockReply): Promise<void> {

@@ -58,7 +58,7 @@ export class Line {
   }
 
   /** The same object for as long as one connection lasts. Undefined while there is none. */
-  get stream(): { write(request: Partial<BlockRequest>): unknown } | undefined {
+  get stream(): { write(request: Partial<BlockRequest>, written?: () => void): unknown } | undefined {
     return this.call;
   }
 

@@ -1,4 +1,6 @@
 import { type ServerDuplexStream, status } from '@grpc/grpc-js';
+import { notePassing } from '../../shared/collector.js';
+import { recycle } from '../../shared/content/buffers.js';
 import { BLOCK_BYTES, blocksIn, ContentError, isContent, sizeOfBlock } from '../../shared/content/content.js';
 import {
   type BlockReply,
@@ -83,6 +85,7 @@ class BlockStream {
       return this.refuse(status.RESOURCE_EXHAUSTED, 'too many requests are open');
     this.expect(request.remainingBytes);
     watchProgress(depot.traffic);
+    notePassing(bytes);
     shares.windowOf(this);
 
     const answer: Promise<Partial<BlockReply>> =
@@ -93,6 +96,7 @@ class BlockStream {
       if (!reply.error) depot.traffic[this.direction === 'fetch' ? 'sentBytes' : 'receivedBytes'] += bytes;
       if (this.closed) return;
       this.call.write({ ...reply, id, windowBytes: shares.windowOf(this) }, () => {
+        recycle(reply.data);
         this.openBytes -= bytes;
         this.openBlocks--;
       });

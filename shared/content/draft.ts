@@ -17,6 +17,7 @@ export class Draft {
   private readonly hasher: Hasher;
   private readonly writing = new Map<number, Promise<void>>();
   private handle: Promise<FileHandle> | undefined;
+  private lastWrite = Promise.resolve();
   private discarded = false;
   private blocksLeft: number;
   /** Whole, closed, and true to its hash. */
@@ -34,7 +35,9 @@ export class Draft {
   write(index: number, block: Uint8Array): Promise<void> {
     let written = this.writing.get(index);
     if (!written && !this.hasher.has(index)) {
-      written = diskGate.pass(() => this.put(index, block));
+      // Content of one block opens a file for itself, so only so many may at once.
+      const put = (): Promise<void> => this.put(index, block);
+      written = this.content.size > BLOCK_BYTES ? put() : diskGate.pass(put);
       this.writing.set(index, written);
     }
     return written ?? Promise.resolve();
@@ -55,7 +58,9 @@ export class Draft {
       for (let at = 0; at < block.length; )
         at += (await handle.write(block, at, block.length - at, index * BLOCK_BYTES + at)).bytesWritten;
     };
-    await Promise.all([write(), this.hasher.add(index, block)]);
+    // The kernel lets one write to a file run at a time, and a second would only keep a thread from hashing.
+    this.lastWrite = this.lastWrite.then(write);
+    await Promise.all([this.lastWrite, this.hasher.add(index, block)]);
     if (this.durable && index % BLOCKS_A_FLUSH === BLOCKS_A_FLUSH - 1) await handle.datasync();
     if (--this.blocksLeft === 0) {
       if (this.hasher.hash !== this.content.hash) throw changed('The file');

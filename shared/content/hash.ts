@@ -3,6 +3,7 @@
 import { createHash, type Hash, webcrypto } from 'node:crypto';
 import type { Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
+import { recycle } from './buffers.js';
 import { BLOCK_BYTES, blocksIn, type Content, ContentError, changed, unreadable } from './content.js';
 import { Gate } from './gate.js';
 import { readBlock } from './read.js';
@@ -11,7 +12,6 @@ import { readBlock } from './read.js';
 const INLINE_BYTES = 64 * 1024;
 const BLOCKS_AT_ONCE = 4;
 const hashing = new Gate(BLOCKS_AT_ONCE);
-const spareBuffers: Buffer[] = [];
 
 /** A file, and what it held when it had this stamp. */
 export interface Source extends Content {
@@ -78,7 +78,7 @@ export async function hashFile(path: string): Promise<Source> {
     const before = await stat(path);
     if (!before.isFile()) throw new ContentError('missing', `Cannot read ${path}: it is not a plain file.`);
     const { size } = before;
-    const hash = await hashBlocks(size, (index, into) => readBlock(path, size, index, into));
+    const hash = await hashBlocks(size, (index) => readBlock(path, size, index));
     const after = await stat(path);
     if (after.mtimeMs !== before.mtimeMs || after.size !== size || after.ino !== before.ino)
       throw changed(path);
@@ -89,22 +89,18 @@ export async function hashFile(path: string): Promise<Source> {
 }
 
 /** Blocks take turns at the gate, so a small file does not wait for the whole of a large one. */
-async function hashBlocks(
-  size: number,
-  read: (index: number, into: Buffer) => Promise<Uint8Array>,
-): Promise<string> {
+async function hashBlocks(size: number, read: (index: number) => Promise<Uint8Array>): Promise<string> {
   const hasher = new Hasher(size);
   const blocks = blocksIn(size);
   let next = 0;
   const hashOne = async (index: number): Promise<void> => {
-    const buffer = spareBuffers.pop() ?? Buffer.allocUnsafe(BLOCK_BYTES + 1);
     try {
-      await hasher.add(index, await read(index, buffer));
+      const block = await read(index);
+      await hasher.add(index, block);
+      recycle(block);
     } catch (error) {
       next = blocks;
       throw error;
-    } finally {
-      spareBuffers.push(buffer);
     }
   };
   const work = async (): Promise<void> => {

@@ -1,5 +1,6 @@
 import { constants } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
+import { bufferFor } from './buffers.js';
 import { BLOCK_BYTES, blocksIn, changed, sizeOfBlock, unreadable } from './content.js';
 import { Gate } from './gate.js';
 
@@ -9,8 +10,8 @@ export const diskGate = new Gate(16);
 /** Reads of one file that overlap in time share a descriptor. */
 const opened = new Map<string, { readonly handle: Promise<FileHandle>; readers: number }>();
 
-/** One block of a file that should have `size` bytes. `into` needs a byte more than the block. */
-export function readBlock(path: string, size: number, index: number, into?: Buffer): Promise<Buffer> {
+/** One block of a file that should have `size` bytes. It may be given to `recycle`. */
+export function readBlock(path: string, size: number, index: number): Promise<Buffer> {
   return diskGate.pass(async () => {
     // Without O_NONBLOCK, a FIFO in the file's place would take a thread for ever.
     const file = opened.get(path) ?? {
@@ -23,11 +24,14 @@ export function readBlock(path: string, size: number, index: number, into?: Buff
       const length = sizeOfBlock(size, index);
       // Asking for a byte past the end shows whether the file has grown.
       const wanted = index === blocksIn(size) - 1 ? length + 1 : length;
-      const block = into ?? Buffer.allocUnsafe(wanted);
+      const block = bufferFor(wanted);
       const handle = await file.handle;
       let filled = 0;
-      for (let bytesRead = -1; bytesRead !== 0 && (bytesRead < 0 || filled < length); filled += bytesRead)
-        ({ bytesRead } = await handle.read(block, filled, wanted - filled, index * BLOCK_BYTES + filled));
+      do {
+        const { bytesRead } = await handle.read(block, filled, wanted - filled, index * BLOCK_BYTES + filled);
+        if (bytesRead === 0) break;
+        filled += bytesRead;
+      } while (filled < length);
       if (filled !== length) throw changed(path);
       return block.subarray(0, length);
     } catch (error) {
