@@ -8,7 +8,7 @@ const PATHS = [
   /(?<!\w)['"`‘“]([^'"`’”\n]+)['"`’”]/g,
   /(?:^|: )([^:\n]+)(?=: (?:no such file|not found|cannot|unable))/gim,
   /: ([^:\n]+)$/gm,
-  /(?<= )([^\s:,'"]*[/.][^\s:,'"]*\w)(?![^\s,.])/g,
+  /(?<= )([^\s:,'"]*[/.][^\s:,'"]*\w)(?=$|[\s,.]|: no such)/gi,
 ];
 const MAX_TEXT = 2000;
 const MAX_LOOKS = 16;

@@ -12,6 +12,7 @@ import type { AgentRecord } from '../scheduler/agent-record.js';
 import type { TaskRecord } from '../scheduler/task-record.js';
 import { hashedValue, hashesOf } from './identity.js';
 import { Intake } from './intake.js';
+import { storedFilesCheck } from './journal-files.js';
 import { Offering, Offers } from './offering.js';
 import { dropResult, localMover, refsIn } from './results.js';
 
@@ -32,6 +33,9 @@ export class PoolFiles {
     this.journal = journal;
     this.offers = new Offers(() => engine.depot);
     this.keep(DATA, engine.run.start.payload);
+    if (!journal) return;
+    engine.depot.store.keepIn(journal.filesFolder);
+    journal.isUsable = storedFilesCheck(this.store);
   }
 
   get localMover(): Mover {

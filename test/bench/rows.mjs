@@ -1,4 +1,6 @@
 // What is measured, and what it is held against.
+
+import * as files from './file-rows.mjs';
 import { burn } from './tasks.mjs';
 import * as values from './value-rows.mjs';
 
@@ -41,6 +43,7 @@ export const MEASUREMENTS = {
   buffers: run('MiB/s', 'warmpool.mjs', 'buffers'),
   bareBuffers: run('MiB/s', 'bare.mjs', 'buffers'),
   ...values.MEASUREMENTS,
+  ...files.MEASUREMENTS,
   shares: run('cores', 'sharing.mjs', 'shares'),
   firstResult: run('ms', 'commands.mjs', 'firstResult'),
   node: run('ms', 'commands.mjs', 'node'),
@@ -167,6 +170,7 @@ export const ROWS = [
     goal: atLeast(0.5),
   },
   ...values.ROWS,
+  ...files.ROWS,
   {
     group: 'sharing',
     work: 'the smaller share of two busy pools',

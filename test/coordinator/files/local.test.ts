@@ -1,19 +1,12 @@
 import { execFileSync } from 'node:child_process';
-import { existsSync, lstatSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { existsSync, lstatSync, readdirSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { file } from 'warmpool';
 import { poolOf } from '../../support/pools.js';
 import { folder, project, start, until } from '../../support/processes.js';
-import { TASKS } from './tasks.js';
-
-const text = (path) => readFileSync(path, 'utf8');
-const failure = (task) =>
-  task.then(
-    () => expect.unreachable(),
-    (error) => error,
-  );
+import { failure, TASKS, text } from './tasks.js';
 
 test('local workers read the original, and their results stay until they are disposed of', async () => {
   const dir = folder({ 'in.txt': 'in', model: 'weights' });
@@ -60,7 +53,7 @@ test('local workers read the original, and their results stay until they are dis
   const { root, inner } = await pool.apply('writeFolder');
   const site = join(folder({ 'site/stale': '' }), 'site');
   await root.saveAs(site);
-  expect(readdirSync(dirname(site), { recursive: true }).sort()).toEqual([
+  expect(readdirSync(dirname(site), { recursive: true, encoding: 'utf8' }).sort()).toEqual([
     'site',
     'site/a.txt',
     'site/empty',

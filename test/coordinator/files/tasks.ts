@@ -1,3 +1,6 @@
+import { readFileSync } from 'node:fs';
+import { expect } from 'vitest';
+
 export const TASKS = `
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
@@ -65,3 +68,10 @@ export const ODD_NAMES = [
   '$(x) %s \\',
   '__proto__',
 ];
+
+export const text = (path) => readFileSync(path, 'utf8');
+export const failure = (task) =>
+  task.then(
+    () => expect.unreachable(),
+    (error) => error,
+  );
