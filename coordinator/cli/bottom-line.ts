@@ -46,12 +46,17 @@ export class BottomLine {
     this.draw();
   }
 
-  /** Leaves the streams as they were found, and `lastText` as an ordinary line unless it would split one. */
+  /** Leaves the text as an ordinary line, unless it is empty or would split one. */
+  print(text: string): void {
+    this.erase();
+    if (text !== '' && this.cursor !== 'mid-line') send(`${this.toFreshLine()}${text}\n`);
+  }
+
+  /** Leaves the streams as they were found, and prints `lastText`. */
   close(lastText: string): void {
     clearImmediate(this.redraw);
     for (const restore of this.restorers) restore();
-    this.erase();
-    if (lastText !== '' && this.cursor !== 'mid-line') send(`${this.toFreshLine()}${lastText}\n`);
+    this.print(lastText);
   }
 
   private draw(): void {

@@ -1,62 +1,73 @@
-import type { TaskCounts } from '../api/status.js';
+import { sumOf } from '../monitor/figures.js';
 import type { PoolView } from '../monitor/observer.js';
 import { Pace } from '../monitor/pace.js';
 import { BottomLine } from './bottom-line.js';
-import { progressText, summaryText } from './progress-text.js';
+import { poolsText, progressText, summaryText } from './progress-text.js';
 
 const REFRESH_MS = 125;
 
-/** A terminal has one bottom line, so all pools of the program add up in one bar. */
+interface Shown {
+  readonly view: PoolView;
+  readonly pace: Pace;
+  readonly startedAtMs: number;
+  /** Whether the line has been seen with it. */
+  appeared: boolean;
+  /** Whether it needs its name to be told from others. */
+  labelled: boolean;
+}
+
+/** A terminal has one bottom line, which all open pools of the program share. Each leaves a summary. */
 class ProgressBar {
-  private readonly pools = new Set<{ readonly view: PoolView }>();
+  private readonly pools = new Set<Shown>();
   private readonly line = new BottomLine();
-  private readonly pace = new Pace();
   private readonly timer = setInterval(() => this.refresh(), REFRESH_MS).unref();
-  private readonly startedAtMs = performance.now();
-  private ofStoppedPools: TaskCounts = { queued: 0, running: 0, succeeded: 0, failed: 0 };
-  private appeared = false;
 
   /** Returns how to take the pool out again. The last one out ends the bar. */
   add(view: PoolView): () => void {
-    const pool = { view };
+    const pool = {
+      view,
+      pace: new Pace(),
+      startedAtMs: performance.now(),
+      appeared: false,
+      labelled: view.named,
+    };
     this.pools.add(pool);
-    this.pace.update(this.counts(), performance.now());
+    if (this.pools.size > 1) for (const each of this.pools) each.labelled = true;
+    pool.pace.update(view.counts(), pool.startedAtMs);
     return () => {
-      if (!this.pools.has(pool)) return;
-      if (this.pools.size === 1) this.end();
-      this.pools.delete(pool);
-      this.ofStoppedPools = sum(this.ofStoppedPools, { ...view.counts(), queued: 0, running: 0 });
+      if (this.pools.delete(pool)) this.summarise(pool);
     };
   }
 
-  private counts(): TaskCounts {
-    return [...this.pools].reduce((total, { view }) => sum(total, view.counts()), this.ofStoppedPools);
-  }
-
   private refresh(): void {
-    const counts = this.counts();
-    const pace = this.pace.update(counts, performance.now());
+    const shown = [...this.pools];
+    const pools = shown.map(({ view, pace }) => {
+      const counts = view.counts();
+      return { name: view.name, counts, pace: pace.update(counts, performance.now()) };
+    });
+    const { queued, running } = sumOf(pools.map((pool) => pool.counts));
+    const [first] = pools;
     // With nothing to wait for, the terminal is the program's: it may be asking a question.
-    if (counts.queued + counts.running === 0) return this.line.show('');
-    const workers = [...this.pools].reduce((total, { view }) => total + view.readyWorkers(), 0);
-    this.line.show(progressText(counts, pace, workers, this.line.width));
-    this.appeared = true;
+    if (!first || queued + running === 0) return this.line.show('');
+    const workers = shown.reduce((total, { view }) => total + view.readyWorkers(), 0);
+    const { width } = this.line;
+    const label = shown[0]?.labelled ? `${first.name} `.slice(0, width / 2) : '';
+    this.line.show(
+      pools.length > 1
+        ? poolsText(pools, workers, width)
+        : label + progressText(first.counts, first.pace, workers, width - label.length),
+    );
+    for (const pool of shown) pool.appeared = true;
   }
 
-  private end(): void {
+  private summarise({ view, startedAtMs, appeared, labelled }: Shown): void {
+    const label = labelled ? `${view.name}: ` : '';
+    const summary = appeared ? label + summaryText(view.counts(), performance.now() - startedAtMs) : '';
+    if (this.pools.size > 0) return this.line.print(summary);
     bar = undefined;
     clearInterval(this.timer);
-    this.line.close(this.appeared ? summaryText(this.counts(), performance.now() - this.startedAtMs) : '');
+    this.line.close(summary);
   }
-}
-
-function sum(a: TaskCounts, b: TaskCounts): TaskCounts {
-  return {
-    queued: a.queued + b.queued,
-    running: a.running + b.running,
-    succeeded: a.succeeded + b.succeeded,
-    failed: a.failed + b.failed,
-  };
 }
 
 let bar: ProgressBar | undefined;

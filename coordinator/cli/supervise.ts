@@ -14,10 +14,13 @@ export function wasInterrupted(): boolean {
 /** Applies the flags to every pool that this process makes, shows its progress, and stops it on Ctrl-C. */
 export function supervise(argv: object): void {
   const pools = new Map<Supervised, { stop(): void }>();
+  let announced: string | undefined;
   setOverrides({
     options: optionsOf(argv),
     onPool: (pool) => {
-      if (pool.dashboardUrl) say(`The dashboard is at ${pool.dashboardUrl}`);
+      if (pool.dashboardUrl && pool.dashboardUrl !== announced)
+        say(`The dashboard is at ${pool.dashboardUrl}`);
+      announced = pool.dashboardUrl ?? announced;
       const progress = showProgress(pool.view);
       pools.set(pool, progress);
       void pool.ended.then(() => pools.delete(pool) && progress.stop());

@@ -1,14 +1,9 @@
+import { formatBytes } from '../monitor/figures.js';
 import { say } from '../monitor/say.js';
 import type { Traffic } from './traffic.js';
 
 const LOOK_MS = 5000;
 const watched = new WeakSet<Traffic>();
-
-export function formatBytes(bytes: number): string {
-  const step = Math.max(0, Math.min(4, Math.floor(Math.log10(bytes) / 3)));
-  const amount = bytes / 1000 ** step;
-  return `${amount.toFixed(amount < 10 && step > 0 ? 1 : 0)} ${['B', 'kB', 'MB', 'GB', 'TB'][step]}`;
-}
 
 /**
  * Says how far the transfers have come, for as long as they have more than a few seconds to go. It speaks ever more

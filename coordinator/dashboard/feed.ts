@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import type { Snapshot } from './snapshot.js';
+import type { Frame } from './snapshot.js';
 
 const MAX_VIEWERS = 32;
 
@@ -7,7 +7,7 @@ const MAX_VIEWERS = 32;
 export class Feed {
   private readonly viewers = new Set<ServerResponse>();
 
-  constructor(private readonly snapshot: () => Snapshot) {}
+  constructor(private readonly snapshot: () => Frame) {}
 
   get full(): boolean {
     return this.viewers.size >= MAX_VIEWERS;

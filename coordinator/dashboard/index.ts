@@ -1,70 +1,51 @@
-import { createServer } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import { type Address, formatAddress } from '../../shared/address.js';
 import type { PoolView } from '../monitor/observer.js';
-import { bind } from '../server/bind.js';
-import { Access, chosenSecret } from './access.js';
-import { loadDocument } from './document.js';
-import { Feed } from './feed.js';
-import { metricsText } from './metrics.js';
-import { Recorder } from './recorder.js';
-import { respond, type Site } from './routes.js';
-import { CELL_MS } from './snapshot.js';
-
-const MAX_CONNECTIONS = 256;
-const SAMPLES_PER_SNAPSHOT = 2;
+import { getOverrides } from '../pool/options/overrides.js';
+import { chosenSecret } from './access.js';
+import { type DashboardServer, serveDashboard } from './server.js';
 
 export interface Dashboard {
   /** With the secret, where one is needed. */
   readonly url: string;
-  /** Tells the open pages that the run has ended, and waits for none of them. */
+  /** Call it once. */
   close(): Promise<void>;
 }
 
+const servers = new Set<DashboardServer>();
+/** That of `--dashboard`. It serves every pool, even on port 0, and stays between one pool and the next. */
+let ofCommand: DashboardServer | undefined;
+/** Pools join one at a time, or two would try to open the same port. */
+let turn: Promise<unknown> = Promise.resolve();
+
 /**
- * Serves the page, `/metrics` and `/healthz`, without holding the process open.
+ * Shows a pool on the dashboard at this address, which lasts until the last of its pools has closed.
  * `token` is the cluster's, and serves only to refuse it as the dashboard's secret.
  */
-export async function openDashboard(
+export function openDashboard(
   address: Address,
   view: PoolView,
   token: string | undefined,
 ): Promise<Dashboard> {
-  const secret = chosenSecret(token);
-  const page = await loadDocument();
-  const server = createServer().unref();
-  server.maxConnections = MAX_CONNECTIONS;
-  server.on('connection', (socket) => socket.unref());
-  await bind(server, address, 'dashboard');
-  const bound = server.address() as AddressInfo;
+  const joined = turn.then(() => join(address, view, chosenSecret(token)));
+  turn = joined.catch(() => {});
+  return joined;
+}
 
-  const recorder = new Recorder(view);
-  view.observe(recorder);
-  const access = new Access(address.host, bound.address, secret);
-  const feed = new Feed(() => recorder.snapshot());
-  const site: Site = { access, page, feed, metrics: () => metricsText(view.status(), recorder) };
-  server.on('request', (request, response) => respond(site, request, response));
-
-  let samples = 0;
-  const timer = setInterval(() => {
-    recorder.sample();
-    if (++samples % SAMPLES_PER_SNAPSHOT === 0) feed.publish();
-  }, CELL_MS).unref();
-
-  const end = (): void => {
-    if (!server.listening) return;
-    process.off('exit', end);
-    clearInterval(timer);
-    recorder.sample();
-    feed.end();
-    server.close();
-    server.closeAllConnections();
+async function join(address: Address, view: PoolView, secret: string | undefined): Promise<Dashboard> {
+  const server =
+    ofCommand ??
+    [...servers].find(({ addresses }) => addresses.includes(formatAddress(address))) ??
+    (await serveDashboard(address, secret));
+  servers.add(server);
+  if (getOverrides()?.options.dashboard !== undefined) ofCommand = server;
+  const endPool = server.board.add(view);
+  return {
+    url: server.url,
+    async close() {
+      endPool();
+      if (server.board.open.length > 0 || server === ofCommand) return;
+      servers.delete(server);
+      server.end();
+    },
   };
-  // A program may end without closing its pool.
-  process.on('exit', end);
-
-  const everywhere = bound.address === '0.0.0.0' || bound.address === '::';
-  const origin = formatAddress({ host: everywhere ? '127.0.0.1' : address.host, port: bound.port });
-  const query = access.secret === undefined ? '' : `?secret=${encodeURIComponent(access.secret)}`;
-  return { url: `http://${origin}/${query}`, close: async () => end() };
 }

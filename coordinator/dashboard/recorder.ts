@@ -13,6 +13,8 @@ import type { AgentSummary, Change, Snapshot } from './snapshot.js';
 /** For agents and for workers each, so that crashing workers do not hide a lost agent. */
 const MAX_CHANGES = 50;
 
+let lastId = 0;
+
 /** Keeps what the page and the metrics show, in bounded memory. `sample` is due every `CELL_MS`. */
 export class Recorder implements Observer {
   readonly durations = new Durations();
@@ -27,6 +29,7 @@ export class Recorder implements Observer {
     callback: 0,
   };
   lostAgents = 0;
+  private readonly id = ++lastId;
   private readonly startedAt = Date.now();
   private readonly startedAtMs = performance.now();
   private readonly lanes = new Lanes(this.durations);
@@ -37,7 +40,7 @@ export class Recorder implements Observer {
   private readonly agentChanges: Change[] = [];
   private readonly workerChanges: Change[] = [];
 
-  constructor(private readonly view: PoolView) {
+  constructor(readonly view: PoolView) {
     this.estimate = this.pace.update(view.counts(), 0);
   }
 
@@ -76,6 +79,11 @@ export class Recorder implements Observer {
   snapshot(): Snapshot {
     const { tasks, agents } = this.view.status();
     return {
+      id: this.id,
+      name: this.view.name,
+      named: this.view.named,
+      ended: false,
+      traffic: { ...this.view.traffic() },
       startedAt: this.startedAt,
       elapsedMs: this.elapsedMs(),
       tasks,

@@ -1,9 +1,21 @@
 // What the server sends and the page draws. Both ship together, so this is no public format.
 import type { WorkerState } from '../../shared/identity.js';
 import type { TaskCounts } from '../api/status.js';
+import type { Traffic } from '../content/traffic.js';
 import type { Estimate } from '../monitor/pace.js';
 
+/** The first pool, and those after it. */
+export interface Frame extends Snapshot {
+  readonly others: readonly Snapshot[];
+}
+
+/** One pool. */
 export interface Snapshot {
+  readonly id: number;
+  readonly name: string;
+  readonly named: boolean;
+  readonly ended: boolean;
+  readonly traffic: Traffic;
   /** Milliseconds since the epoch. Every `atMs` counts from here. */
   readonly startedAt: number;
   readonly elapsedMs: number;

@@ -1,4 +1,22 @@
 // How the progress bar and the dashboard write numbers. This file also runs in the browser.
+import type { TaskCounts } from '../api/status.js';
+
+export function tallyOf({ queued, running, succeeded, failed }: TaskCounts): {
+  finished: number;
+  total: number;
+} {
+  return { finished: succeeded + failed, total: succeeded + failed + queued + running };
+}
+
+export function sumOf(counts: readonly TaskCounts[]): TaskCounts {
+  const sum = (state: keyof TaskCounts): number => counts.reduce((total, each) => total + each[state], 0);
+  return {
+    queued: sum('queued'),
+    running: sum('running'),
+    succeeded: sum('succeeded'),
+    failed: sum('failed'),
+  };
+}
 
 export function formatCount(count: number): string {
   return String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',');
@@ -36,6 +54,12 @@ export function formatDuration(ms: number): string {
   if (ms < 0.9995) return `${brief(ms * 1000)}µs`;
   if (ms < 999.5) return `${brief(ms)}ms`;
   return ms < 59_500 ? `${brief(ms / 1000)}s` : formatSpan(ms);
+}
+
+export function formatBytes(bytes: number): string {
+  const step = Math.max(0, Math.min(4, Math.floor(Math.log10(bytes) / 3)));
+  const amount = bytes / 1000 ** step;
+  return `${amount.toFixed(amount < 10 && step > 0 ? 1 : 0)} ${['B', 'kB', 'MB', 'GB', 'TB'][step]}`;
 }
 
 /** Rounded down, so that 100% means finished. */

@@ -141,3 +141,29 @@ test('says when the coordinator is unreachable, and finds it again', async () =>
   await texts('#connection').toEqual(['Live']);
   await texts('#figures .done b').toEqual(['0']);
 });
+
+test('shows every pool by its name, and the one that is chosen in full', async () => {
+  const first = await open({ workers: 1, name: MARKUP });
+  const { page, complaints, texts } = await visit(first.dashboardUrl);
+  await first.map('echo', [1, 2, 3]);
+  await texts('#figures .done b').toEqual(['3']);
+  expect(await page.locator('#pools').isVisible()).toBe(false);
+
+  const second = await open({ workers: 1, name: 'read', dashboard: new URL(first.dashboardUrl).host });
+  await second.apply('reject', ['this']).catch(() => {});
+  await texts('#pools .name').toEqual([MARKUP, 'read']);
+  await texts('#pools small').toEqual([
+    expect.stringMatching(/^3 of 3/),
+    expect.stringMatching(/^1 of 1.*1 failed$/),
+  ]);
+  await texts('#failures .count').toEqual([]);
+
+  await first.close();
+  await texts('#failures .count').toEqual(['1']);
+  await texts('#connection').toEqual(['Live']);
+  await second.close();
+  await texts('#connection').toEqual(['The run has ended']);
+  await page.locator('#pools button').first().click();
+  await texts('#figures .done b').toEqual(['3']);
+  expect(complaints).toEqual([]);
+});

@@ -1,9 +1,10 @@
-import type { Snapshot } from '../snapshot.js';
+import type { Frame, Snapshot } from '../snapshot.js';
 import { drawAgents } from './agents.js';
 import { byId } from './dom.js';
 import { drawDurations } from './durations.js';
 import { drawFailures } from './failures.js';
-import { drawProgress } from './progress.js';
+import { drawPools } from './pools.js';
+import { drawProgress, drawTitle } from './progress.js';
 import { drawThroughput } from './throughput.js';
 import { drawTimeline } from './timeline.js';
 
@@ -16,12 +17,19 @@ const CONNECTION_TEXT = {
   unreachable: 'The coordinator is unreachable. This is its last known state',
 };
 
-let latest: Snapshot | undefined;
+let pools: readonly Snapshot[] = [];
+let chosenId: number | undefined;
 let connection: keyof typeof CONNECTION_TEXT | undefined;
 
 function draw(): void {
+  const latest = pools.find(({ id }) => id === chosenId) ?? pools.find(({ ended }) => !ended) ?? pools.at(-1);
   if (!latest) return;
-  drawProgress(latest, connection === 'ended');
+  drawTitle(pools);
+  drawPools(pools, latest, (id) => {
+    chosenId = id;
+    draw();
+  });
+  drawProgress(latest, latest.ended || connection === 'ended', pools.length > 1);
   if (document.hidden) return;
   drawThroughput(latest);
   drawDurations(latest);
@@ -56,7 +64,8 @@ function connect(): void {
     clearTimeout(silence);
     silence = setTimeout(drop, SILENCE_MS);
     if (connection !== 'ended') setConnection('live');
-    latest = JSON.parse(event.data) as Snapshot;
+    const frame = JSON.parse(event.data) as Frame;
+    pools = [frame, ...frame.others];
     draw();
   });
 }

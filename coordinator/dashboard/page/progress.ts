@@ -1,16 +1,29 @@
-import { formatCount, formatCountOf, formatPercent, formatRate, formatSpan } from '../../monitor/figures.js';
+import {
+  formatBytes,
+  formatCount,
+  formatCountOf,
+  formatPercent,
+  formatRate,
+  formatSpan,
+  sumOf,
+  tallyOf,
+} from '../../monitor/figures.js';
 import type { Snapshot } from '../snapshot.js';
 import { byId, element, fill, timeOfDay } from './dom.js';
 
-export function drawProgress(snapshot: Snapshot, ended: boolean): void {
+export function drawTitle(pools: readonly Snapshot[]): void {
+  const { finished, total } = tallyOf(sumOf(pools.map((pool) => pool.tasks)));
+  document.title = `${formatPercent(finished, total)} · warmpool`;
+}
+
+export function drawProgress(snapshot: Snapshot, ended: boolean, oneOfSeveral: boolean): void {
   const { tasks, pace, elapsedMs, startedAt, readyWorkers, agents } = snapshot;
-  const finished = tasks.succeeded + tasks.failed;
-  const total = finished + tasks.queued + tasks.running;
+  const { finished, total } = tallyOf(tasks);
   const percent = formatPercent(finished, total);
   const perSecond = ended ? (finished * 1000) / elapsedMs : pace.perSecond;
 
-  document.title = `${percent} · warmpool`;
-  fill(byId('clock'), `started ${timeOfDay(startedAt)} · ${formatSpan(elapsedMs)}`);
+  const name = oneOfSeveral || snapshot.named ? `${snapshot.name} · ` : '';
+  fill(byId('clock'), `${name}started ${timeOfDay(startedAt)} · ${formatSpan(elapsedMs)}`);
   fill(
     byId('figures'),
     figure('done', 'Done', formatCount(finished), `of ${formatCount(total)} · ${percent}`),
@@ -26,6 +39,24 @@ export function drawProgress(snapshot: Snapshot, ended: boolean): void {
     byId(`bar-${state}`).style.flexGrow = String(tasks[state]);
     byId(`bar-${state}`).hidden = tasks[state] === 0;
   }
+  drawTraffic(snapshot);
+}
+
+function drawTraffic({ traffic }: Snapshot): void {
+  const { sentBytes, receivedBytes, savedBytes, remainingBytes } = traffic;
+  const amount = (bytes: number): HTMLElement => element('b', '', formatBytes(bytes));
+  byId('traffic').hidden = sentBytes + receivedBytes + savedBytes + remainingBytes === 0;
+  fill(
+    byId('traffic'),
+    'Packages and files: ',
+    amount(sentBytes),
+    ' sent · ',
+    amount(receivedBytes),
+    ' received · ',
+    amount(savedBytes),
+    ' saved by the cache',
+    ...(remainingBytes > 0 ? [' · ', amount(remainingBytes), ' to go'] : []),
+  );
 }
 
 function figure(className: string, label: string, value: string, note = ''): HTMLElement {

@@ -6,7 +6,7 @@ import { spawn } from '@lydell/node-pty';
 import xterm from '@xterm/headless';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
-import { progressText } from '../../../coordinator/cli/progress-text.js';
+import { poolsText, progressText } from '../../../coordinator/cli/progress-text.js';
 import { packageFile } from '../../../shared/package-file.js';
 import { CLI, folder } from '../../support/processes.js';
 
@@ -101,14 +101,15 @@ test('keeps to one line when the terminal shrinks and grows', async () => {
   await run.shows(expect.stringMatching(/1\/2 done.*1 worker/));
 });
 
-test('adds up pools that run at once, and starts afresh for a later one', async () => {
+test('shows pools that run at once side by side, and starts afresh for a later one', async () => {
   const run = onTerminal('twoPools');
-  await run.shows(expect.stringMatching(/0\/2 done.*2 running.*2 workers/));
+  await run.shows('pool-1 0/1  0/s  pool-2 0/1  0/s  0 failed  2 running  ? left  2 workers');
   run.open('first');
-  await run.shows(SUMMARY, expect.stringMatching(/0\/1 done.*1 running.*1 worker$/));
+  const summary = expect.stringMatching(/^pool-[12]: 1 done in/);
+  await run.shows(summary, summary, expect.stringMatching(/^░.*0\/1 done.*1 running.*1 worker$/));
   run.open('last');
   expect(await run.exitCode()).toBe(0);
-  expect(run.lines()).toEqual([expect.stringMatching(/^2 done in/), expect.stringMatching(/^1 done in/)]);
+  expect(run.lines()).toEqual([summary, summary, expect.stringMatching(/^1 done in/)]);
 });
 
 test.for([
@@ -173,6 +174,8 @@ test('the text fits any width', () => {
   const pace = fc.record({ perSecond: count, leftMs: fc.option(count, { nil: undefined }) });
   const fits = fc.property(counts, pace, count, fc.nat(200), (tasks, estimate, workers, width) => {
     expect(progressText(tasks, estimate, workers, width).length).toBeLessThanOrEqual(width);
+    const pools = ['shoot', 'read'].map((name) => ({ name, counts: tasks, pace: estimate }));
+    expect(poolsText(pools, workers, width).length).toBeLessThanOrEqual(width);
   });
   fc.assert(fits, { seed: 1, numRuns: 1000 });
 });

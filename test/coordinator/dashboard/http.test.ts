@@ -1,11 +1,11 @@
 import { once } from 'node:events';
 import { request } from 'node:http';
-import { connect } from 'node:net';
+import { connect, createServer } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createPool } from 'warmpool';
-import { startCli, TOKEN, until } from '../../support/processes.js';
+import { freePort, project, startCli, TOKEN, until } from '../../support/processes.js';
 
 const TASKS = new URL('./fixtures/tasks.mjs', import.meta.url);
 const PATIENT = { timeout: 30_000 };
@@ -135,11 +135,59 @@ test('a failure that only the dashboard showed still fails close()', async () =>
 });
 
 test('a port in use is a usage error', async () => {
-  const { host } = new URL((await open()).dashboardUrl);
+  const holder = createServer().listen(0, '127.0.0.1');
+  onTestFinished(() => void holder.close());
+  await once(holder, 'listening');
+  const host = `127.0.0.1:${holder.address().port}`;
   await expect(open({ dashboard: host })).rejects.toMatchObject({
     name: 'UsageError',
     message: expect.stringContaining(`${host} for dashboard: the port is in use`),
   });
+});
+
+test('pools that name one address share it, until the last has closed', async () => {
+  const dashboard = `127.0.0.1:${await freePort()}`;
+  const [first, second] = await Promise.all([
+    open({ dashboard, name: 'a"b' }),
+    open({ dashboard, name: 'read' }),
+  ]);
+  expect(second.dashboardUrl).toBe(first.dashboardUrl);
+  await Promise.all([first.map('echo', [1, 2]), second.apply('echo', [3])]);
+  const counted = {
+    warmpool_tasks_succeeded_total: 3,
+    'warmpool_task_duration_seconds_count{task="echo"}': 3,
+    'warmpool_pool_tasks_succeeded_total{pool="a\\"b"}': 2,
+    'warmpool_pool_task_duration_seconds_count{pool="read",task="echo"}': 1,
+    warmpool_agents: 1,
+  };
+  expect(await metricsOf(second)).toMatchObject({ ...counted, 'warmpool_workers{state="ready"}': 2 });
+  await first.close();
+  expect(await metricsOf(second)).toMatchObject({ ...counted, 'warmpool_workers{state="ready"}': 1 });
+  await second.close();
+  await expect(ask(first.dashboardUrl, '/healthz', { agent: false })).rejects.toThrow('ECONNREFUSED');
+});
+
+test('--dashboard is one for all pools in a row, even on port 0, and forgets old ones but for their counts', async () => {
+  const cwd = project({
+    'job.js': `import { createPool } from 'warmpool';
+      for (let n = 0; n < 10; n++) {
+        const pool = await createPool(${JSON.stringify(TASKS)}, { workers: 1, lazy: true });
+        await pool.apply('missing').catch(() => {});
+        await pool.close();
+      }
+      console.log('done');
+      process.stdin.resume();`,
+  });
+  const run = startCli(['run', 'job.js', '--dashboard', '127.0.0.1:0'], { cwd });
+  await until(() => run.stdout);
+  const [, dashboardUrl] = /^warmpool: The dashboard is at (.*)\n$/.exec(run.stderr);
+  expect(await metricsOf({ dashboardUrl })).toMatchObject({
+    'warmpool_tasks_failed_total{kind="thrown"}': 10,
+  });
+  const events = text(await ask(dashboardUrl, '/events'));
+  run.child.stdin.end();
+  const frame = JSON.parse((await events).split('data: ').at(-1));
+  expect([frame.name, frame.ended, frame.others.length]).toEqual(['pool-3', true, 7]);
 });
 
 test('the number of open pages is bounded, and a closed one makes room', async () => {

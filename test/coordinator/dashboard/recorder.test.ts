@@ -1,7 +1,7 @@
 // What takes days or hundreds of machines in a real run: here the clock and the pool are stand-ins.
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { TaskError } from '../../../coordinator/api/task-error.js';
-import { metricsText } from '../../../coordinator/dashboard/metrics.js';
+import { Metrics } from '../../../coordinator/dashboard/metrics.js';
 import { Recorder } from '../../../coordinator/dashboard/recorder.js';
 import { BUSY_LEVELS, CELL_MS, Cell, LANE_CELLS } from '../../../coordinator/dashboard/snapshot.js';
 import { workerId } from '../../../shared/identity.js';
@@ -15,6 +15,8 @@ beforeEach(() => {
   recorder = new Recorder({
     status: () => pool,
     counts: () => pool.tasks,
+    name: 'pool-1',
+    traffic: () => ({}),
     readyWorkers: () => 0,
     activity: () => pool.activity,
     observe() {},
@@ -155,7 +157,7 @@ test('a storm of short-lived agents leaves a bounded number of lanes', () => {
 
 test('metrics escape task names, and their buckets include the bound', () => {
   for (const ms of [1, 1.1, 1e9]) recorder.ran(worker(), 'a"\\\nb', ms, true);
-  const lines = metricsText(pool, recorder).split('\n');
+  const lines = new Metrics().addOpen([recorder]).text().split('\n');
   const bucket = (le) => `warmpool_task_duration_seconds_bucket{task="a\\"\\\\\\nb",le="${le}"}`;
   const expected = [`${bucket(0.0003)} 0`, `${bucket(0.001)} 1`, `${bucket(3000)} 2`, `${bucket('+Inf')} 3`];
   expect(lines).toEqual(expect.arrayContaining(expected));
