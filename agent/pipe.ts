@@ -15,6 +15,14 @@ export const OUTBOX_FD = 4;
  * always come first.
  */
 export const SPOOL_FD = 5;
+/** A file that comes with the spool. Before it begins a batch, the worker writes its `Mark` there, as two f64. */
+export const MARK_FD = 6;
+
+export interface Mark {
+  /** How many batches it has begun, and when the last. */
+  readonly batches: number;
+  readonly at: number;
+}
 
 export type StopReason = 'timeout' | 'cancelled';
 
@@ -37,6 +45,8 @@ export interface Batch {
   readonly type: 'batch';
   /** On the host's monotonic clock. From then on the worker starts no task but the first. */
   readonly deadline: number;
+  /** It also ends after this many throws in a row. */
+  readonly maxThrows: number;
   readonly attempts: readonly Attempt[];
 }
 
@@ -75,8 +85,10 @@ export type FromWorker =
   | Result
   | Fatal
   | { readonly type: 'ready' }
-  /** With a concurrency above 1, for a task with a timeout, since a neighbour may have kept it waiting. */
+  /** For a paced task. With a concurrency above 1 also for one with a timeout, which a neighbour may have held up. */
   | { readonly type: 'started'; readonly ticket: number }
+  /** It asks to be replaced, and returns what it is handed from now on. */
+  | { readonly type: 'retire' }
   /** The batch has ended after a spooled result. */
   | { readonly type: 'paused' }
   | { readonly type: 'event'; readonly ticket: number; readonly payload: Payload }
@@ -120,6 +132,7 @@ function writeFrame(message: ToWorker | FromWorker): number {
   } else if (message.type === 'batch') {
     out.u8(Tag.Batch);
     out.f64(message.deadline);
+    out.f64(message.maxThrows);
     writeAttempts(out, message.attempts);
   } else {
     out.u8(Tag.Json);
@@ -149,7 +162,12 @@ function unpackMessage(input: ByteReader): ToWorker | FromWorker {
     };
   }
   if (tag === Tag.Batch) {
-    return { type: 'batch', deadline: input.f64(), attempts: readAttempts(input.part(length - 9)) };
+    return {
+      type: 'batch',
+      deadline: input.f64(),
+      maxThrows: input.f64(),
+      attempts: readAttempts(input.part(length - 17)),
+    };
   }
   return { ...JSON.parse(input.text()), payload: input.payload() } as ToWorker | FromWorker;
 }

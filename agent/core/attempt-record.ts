@@ -12,6 +12,8 @@ export class AttemptRecord {
   onReported: (() => void) | undefined = undefined;
   /** No earlier than it really started. */
   startedAt = 0;
+  /** The number of the batch in which its worker was handed it. */
+  batch = 0;
   /** Whether its timeout has begun to count. */
   timed = false;
   stop: StopReason | undefined = undefined;

@@ -16,6 +16,7 @@ import { balance, handOut, NO_CAPACITY, startLazy } from './hand-out.js';
 import type { Host } from './host.js';
 import { Outbox } from './outbox.js';
 import { Pacing } from './pacing.js';
+import { RetryLines } from './retry-lines.js';
 import type { AgentSettings, RunContext } from './run-context.js';
 import { Slot } from './slot.js';
 import { Tenancy } from './tenancy.js';
@@ -35,6 +36,7 @@ export class Dispatcher {
   private readonly agent: AgentSettings;
   private readonly membership: string;
   private readonly replays = new Map<number, Replay>();
+  private readonly retries = new RetryLines();
   private context: RunContext | undefined;
   private activity = new ActivityReporter();
   private hasCode = false;
@@ -108,6 +110,10 @@ export class Dispatcher {
         return this.slots[message.slot]?.retire(message.generation);
       case 'allow':
         return this.addSlots(message.workers);
+      case 'replace':
+        return this.slots[message.slot]?.replace(message.generation);
+      case 'pardon':
+        return this.slots[message.slot]?.streaks.pardon();
       case 'reply':
         return this.tenancy?.reply(this.workerOf(message.process), message);
       case 'credit':
@@ -121,7 +127,7 @@ export class Dispatcher {
 
   /** Acts on what is due, and returns when to come back. Workers start only if they `mayStart`. */
   advance(now: number, mayStart: boolean): number {
-    const { context, slots, queue, outbox, staging } = this;
+    const { context, slots, queue, retries, outbox, staging } = this;
     let next = Infinity;
     let sendAt = now;
     if (context) {
@@ -134,14 +140,15 @@ export class Dispatcher {
       const canStart = mayStart && this.hasCode && staging.setup.ready;
       // Slots advance twice: first to free what is overdue, then to time what has been handed out.
       for (const slot of slots) slot.advance(now, canStart);
-      if (!outbox.congested) handOut(context, slots, queue, now);
-      startLazy(context, slots, queue.size + staging.fetches.queue.size);
+      if (!outbox.congested) handOut(context, slots, queue, retries, now);
+      next = Math.min(next, retries.advance(slots, outbox, now));
+      startLazy(context, slots, queue.size + retries.size + staging.fetches.queue.size);
       for (const slot of slots) {
         next = Math.min(next, slot.advance(now, canStart));
         slot.worker?.process.throttle(outbox.logsAreBehind);
       }
       next = Math.min(next, context.tenancy.end(now));
-      const { capacity, recheckAt } = balance(context, slots, queue, now);
+      const { capacity, recheckAt } = balance(context, slots, queue, retries.size, now);
       sendAt = this.sentAt + this.pacing.gatherMs(queue.size, slots.length, context.run.concurrency);
       if (sendAt <= now) {
         if (outbox.gathering) this.sentAt = now;
@@ -186,6 +193,7 @@ export class Dispatcher {
     this.staleAttempts = this.records().filter((record) => record.claims > 0 || record.stop === 'cancelled');
     this.lastInherited = lastTicket;
 
+    for (const slot of this.slots) slot.streaks.pardon();
     const unacknowledged = outbox.restart();
     const reports = unacknowledged.flatMap((each) =>
       each.type === 'reports' ? each.reports.filter(isKept) : [],
@@ -227,7 +235,12 @@ export class Dispatcher {
   }
 
   private get queues(): PriorityQueue<AttemptRecord>[] {
-    return [this.queue, this.staging.fetches.queue, ...this.slots.map((slot) => slot.own)];
+    return [
+      this.queue,
+      this.staging.fetches.queue,
+      ...this.retries.queues,
+      ...this.slots.map((slot) => slot.own),
+    ];
   }
 
   private begin(run: Run): void {
@@ -270,9 +283,10 @@ export class Dispatcher {
   }
 
   enqueue(record: AttemptRecord): void {
-    const { slot, ticket } = record.attempt;
+    const { slot, ticket, avoid } = record.attempt;
     // A timeout can only have been a guess at a task that turns out not to have started.
     if (record.stop || this.ending || ticket <= this.lastInherited) this.outbox.giveBack([record]);
+    else if (avoid && !record.fetching) this.retries.push(record, avoid, this.host.now());
     else if (slot === ANY_SLOT) (record.fetching ? this.staging.fetches.queue : this.queue).push(record);
     else this.slots[slot]?.place(record);
   }
@@ -288,7 +302,7 @@ export class Dispatcher {
   }
 
   private giveBackUnplaced(matches: (record: AttemptRecord) => boolean): void {
-    for (const queue of [this.queue, this.staging.fetches.queue])
+    for (const queue of [this.queue, this.staging.fetches.queue, ...this.retries.queues])
       this.outbox.giveBack(queue.extract(matches));
   }
 

@@ -2,12 +2,17 @@
 import type { PriorityQueue } from '../../shared/priority-queue.js';
 import { type Capacity, MESSAGE_BYTES } from '../../shared/protocol/messages.js';
 import type { AttemptRecord } from './attempt-record.js';
+import type { RetryLines } from './retry-lines.js';
 import type { RunContext } from './run-context.js';
 import type { Slot } from './slot.js';
 import type { Worker } from './worker.js';
 import type { Workload } from './workload.js';
 
 export const NO_CAPACITY: Capacity = { type: 'capacity', lanes: 0, coldLanes: 0, window: 0 };
+
+/** An agent asks for a task in place of each retry that waits for a busy worker, up to this many. */
+const MAX_WAITING_RETRIES = 256;
+const NONE: readonly number[] = [];
 
 function roomIn(slot: Slot): number {
   return slot.worker?.serving ? slot.worker.workload.room : 0;
@@ -46,27 +51,51 @@ function startBatch(
   return batch.length > 0;
 }
 
-/** Gives each worker that has room its own tasks, or else an even share of the unplaced ones. */
-export function handOut(
+function takesUnplaced(slot: Slot): boolean {
+  return (
+    slot.state === 'ready' &&
+    slot.own.size === 0 &&
+    !slot.streaks.asideFor &&
+    roomIn(slot) > 0 &&
+    slot.allowance > 0
+  );
+}
+
+/** Gives each worker that has room an even share of the queue. Returns whether any started. */
+function spread(
   context: RunContext,
   slots: readonly Slot[],
   queue: PriorityQueue<AttemptRecord>,
+  avoid: readonly number[],
   now: number,
-): void {
-  for (const slot of slots) {
-    while (slot.own.size > 0 && startBatch(context, slot, slot.own, roomIn(slot), now));
-  }
+): boolean {
+  const before = queue.size;
   for (let progress = true; progress && queue.size > 0; ) {
     progress = false;
-    const free = slots.filter(
-      (slot) => slot.state === 'ready' && slot.own.size === 0 && roomIn(slot) > 0 && slot.allowance > 0,
-    );
+    const free = slots.filter((slot) => !avoid.includes(slot.index) && takesUnplaced(slot));
     free.sort((a, b) => workloadOf(a).tasks.length - workloadOf(b).tasks.length);
     for (const [index, slot] of free.entries()) {
       const share = Math.ceil(queue.size / (free.length - index));
       if (startBatch(context, slot, queue, Math.min(share, roomIn(slot)), now)) progress = true;
     }
   }
+  return queue.size < before;
+}
+
+/** Gives each worker that has room its own tasks, or else retries, or else other unplaced tasks. */
+export function handOut(
+  context: RunContext,
+  slots: readonly Slot[],
+  queue: PriorityQueue<AttemptRecord>,
+  retries: RetryLines,
+  now: number,
+): void {
+  for (const slot of slots) {
+    while (slot.own.size > 0 && startBatch(context, slot, slot.own, roomIn(slot), now));
+  }
+  for (const line of retries.lines.values())
+    if (spread(context, slots, line.queue, line.avoid, now)) line.movedAt = now;
+  spread(context, slots, queue, NONE, now);
 }
 
 /** Starts as many lazy workers as the waiting tasks need. */
@@ -75,7 +104,7 @@ export function startLazy(context: RunContext, slots: readonly Slot[], waiting: 
   let unserved = waiting - slots.filter((slot) => slot.state === 'starting').length * context.run.concurrency;
   for (const slot of slots) {
     if (unserved <= 0) return;
-    if (slot.state !== 'lazy') continue;
+    if (slot.state !== 'lazy' || slot.streaks.asideFor) continue;
     slot.startLazy();
     unserved -= context.run.concurrency;
   }
@@ -89,6 +118,7 @@ export function balance(
   context: RunContext,
   slots: readonly Slot[],
   queue: PriorityQueue<AttemptRecord>,
+  waitingRetries: number,
   now: number,
 ): { capacity: Capacity; recheckAt: number } {
   const { run, pacing, outbox, staging } = context;
@@ -99,7 +129,8 @@ export function balance(
   let early = 0;
   let recheckAt = Infinity;
   for (const slot of slots) {
-    if (slot.state === 'lazy' ? share.hasRoom() : run.lazy && slot.state === 'starting')
+    const { asideFor } = slot.streaks;
+    if (!asideFor && (slot.state === 'lazy' ? share.hasRoom() : run.lazy && slot.state === 'starting'))
       coldLanes += run.concurrency;
     const slotLanes = slot.lanes;
     if (slotLanes === 0) continue;
@@ -108,7 +139,7 @@ export function balance(
     if (workload.idle && spareCores-- <= 0) coldLanes += slotLanes;
     else lanes += slotLanes;
     const stalledAt = workload.idle ? Infinity : workload.progressAt + pacing.stallMs;
-    if (now >= stalledAt || slot.own.size > 0) continue;
+    if (now >= stalledAt || slot.own.size > 0 || asideFor) continue;
     early += Math.min(
       pacing.earlyTasks(slotLanes) + staging.fetches.earlyTasks(slotLanes, pacing.meanMs),
       Math.max(0, slot.allowance + workload.tasks.length - slotLanes),
@@ -131,5 +162,6 @@ export function balance(
     outbox.giveBack(queue.extract(() => ++kept > early + coldLanes));
   }
   lanes += staging.sends.extraLanes(lanes);
-  return { capacity: { type: 'capacity', lanes, coldLanes, window: lanes + coldLanes + early }, recheckAt };
+  const window = lanes + coldLanes + early + Math.min(waitingRetries, MAX_WAITING_RETRIES);
+  return { capacity: { type: 'capacity', lanes, coldLanes, window }, recheckAt };
 }

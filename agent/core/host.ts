@@ -1,7 +1,7 @@
 import type { Payload } from '../../shared/codec/index.js';
 import type { WorkerInfo } from '../../shared/identity.js';
 import type { LogStream, Run } from '../../shared/protocol/messages.js';
-import type { FromWorker, Result, ToWorker } from '../pipe.js';
+import type { FromWorker, Mark, Result, ToWorker } from '../pipe.js';
 import type { Mover } from './files/mover.js';
 
 /** All that the logic in this folder can do to the world: real processes, or the simulation's. */
@@ -28,6 +28,8 @@ export interface WorkerProcess {
   credit(cost: number): void;
   /** The results spooled since the last call. */
   readSpool(): Result[];
+  /** Undefined if it can make none. */
+  readMark(): Mark | undefined;
   /** While throttled, a worker that prints much has to wait. */
   throttle(throttled: boolean): void;
   /** Kills it and every process under it. */
@@ -38,7 +40,7 @@ export interface ProcessListener {
   heard(message: FromWorker): void;
   /** Whole lines. */
   printed(stream: LogStream, lines: Buffer): void;
-  /** The last call. The spool can still be read during it. */
+  /** The last call. The spool and the mark can still be read during it. */
   exited(exit: Exit): void;
 }
 

@@ -5,6 +5,7 @@ import { ANY_SLOT } from '../../shared/protocol/tasks.js';
 import { type AttemptRecord, attemptQueue } from './attempt-record.js';
 import type { RunContext } from './run-context.js';
 import type { RoomUser } from './share.js';
+import { Streaks } from './streaks.js';
 import { type Death, Worker } from './worker.js';
 
 /** The waits before further attempts at a `setup` that fails. After these, the slot counts as failed. */
@@ -17,6 +18,7 @@ export class Slot implements RoomUser {
   readonly index: number;
   /** The tasks placed on this generation's worker. */
   readonly own = attemptQueue();
+  readonly streaks: Streaks;
   generation = 0;
   state: WorkerState;
   /** May still be the previous generation's: a successor starts only once that has let go of its resources. */
@@ -32,6 +34,7 @@ export class Slot implements RoomUser {
   constructor(context: RunContext, index: number) {
     this.context = context;
     this.index = index;
+    this.streaks = new Streaks(context, index);
     this.state = context.run.lazy ? 'lazy' : 'starting';
   }
 
@@ -39,7 +42,7 @@ export class Slot implements RoomUser {
   get allowance(): number {
     const workload = this.worker?.workload;
     const { maxTasks } = this.context.run;
-    if (!workload || workload.overMemory || (this.evicted === this.generation && !this.addressed)) return 0;
+    if (!workload || workload.spent || (this.evicted === this.generation && !this.addressed)) return 0;
     return maxTasks > 0 ? Math.max(0, maxTasks - workload.finished - workload.tasks.length) : Infinity;
   }
 
@@ -50,7 +53,7 @@ export class Slot implements RoomUser {
     const { running, room } = worker.workload;
     const unplaced = running.filter((record) => record.attempt.slot === ANY_SLOT).length;
     // A lane that `handOut` would not fill must not count, or its task would go back and forth.
-    if (room === 0 || this.own.size > 0) return unplaced;
+    if (room === 0 || this.own.size > 0 || this.streaks.asideFor) return unplaced;
     return unplaced + Math.min(this.allowance, this.context.run.concurrency - running.length);
   }
 
@@ -92,6 +95,11 @@ export class Slot implements RoomUser {
       this.become('starting');
   }
 
+  /** Has its worker take no more tasks, after which that is retiring. */
+  replace(generation: number): void {
+    if (this.worker?.generation === generation) this.worker.workload.spent = 'unfit';
+  }
+
   retire(generation: number): void {
     if (generation !== this.generation || this.stopping) return;
     this.setupFailures = 0;
@@ -116,7 +124,8 @@ export class Slot implements RoomUser {
         if (this.state === 'starting') this.become('lazy');
         return Infinity;
       }
-      this.worker = new Worker(this.context, this.index, this.generation, gpus, {
+      this.streaks.restart();
+      this.worker = new Worker(this.context, this.index, this.generation, gpus, this.streaks, {
         ready: () => this.ready(),
         died: (death) => this.died(death),
       });

@@ -6,6 +6,8 @@ import type { Exit, ProcessListener, WorkerProcess } from './host.js';
 import { Relay } from './relay.js';
 import type { RunContext } from './run-context.js';
 import type { RoomUser } from './share.js';
+import { FROZEN } from './start-watch.js';
+import type { Streaks } from './streaks.js';
 import type { Asker } from './tenancy.js';
 import { DORMANT_MS, Workload } from './workload.js';
 
@@ -56,6 +58,7 @@ export class Worker implements ProcessListener, Asker {
     slot: number,
     generation: number,
     gpus: readonly string[],
+    streaks: Streaks,
     listener: WorkerListener,
   ) {
     const { host, agent, run } = context;
@@ -73,7 +76,7 @@ export class Worker implements ProcessListener, Asker {
       this,
       gpus,
     );
-    this.workload = new Workload(context, slot, this.process);
+    this.workload = new Workload(context, slot, this.process, streaks);
     this.relay = new Relay(context.outbox, this.process, this.serial);
     for (const replay of context.replays.values()) this.catchUpOn(replay);
     this.open();
@@ -163,6 +166,9 @@ export class Worker implements ProcessListener, Asker {
         return this.workload.finish(message, now);
       case 'started':
         return this.workload.started(message.ticket, now);
+      case 'retire':
+        this.workload.spent = 'unfit';
+        return;
       case 'paused':
         return this.workload.endBatch();
       case 'event':
@@ -195,12 +201,16 @@ export class Worker implements ProcessListener, Asker {
     const { lastWords, readyAt, workload } = this;
     const now = this.context.host.now();
     let reason = this.killedFor ?? lastWords?.reason ?? how;
-    if (workload.killedForTask) reason = 'it was killed to stop a task that ignored its signal';
+    const { frozen } = workload.watch;
+    if (frozen) reason = FROZEN;
+    else if (workload.killedForTask) reason = 'it was killed to stop a task that ignored its signal';
     else if (lastStderr && !reason.includes(lastStderr))
       reason += `\nThe worker's last stderr lines:\n${lastStderr}`;
     const hadTask = workload.died(reason, lastWords?.running, now) || workload.finished > 0;
     const byItself = lastWords !== undefined || !bySignal;
-    const inSetup = readyAt === undefined || (byItself && !hadTask && now - readyAt < INFANCY_MS);
+    const inSetup =
+      readyAt === undefined || (!hadTask && (frozen || (byItself && now - readyAt < INFANCY_MS)));
+    if (frozen) this.warn(`was replaced: ${FROZEN}`);
     if (inSetup && this.teardownMs === undefined) this.context.staging.setup.renew();
     this.context.outbox.send({ type: 'exited', process: this.serial });
     this.listener.died({ reason, cause: lastWords?.payload ?? '', wasReady: readyAt !== undefined, inSetup });

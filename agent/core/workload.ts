@@ -1,9 +1,11 @@
 import { hasFiles } from '../../shared/codec/index.js';
-import { Outcome } from '../../shared/protocol/tasks.js';
+import { isAddressed, isThrow, Outcome } from '../../shared/protocol/tasks.js';
 import type { Result, StopReason } from '../pipe.js';
 import type { AttemptRecord } from './attempt-record.js';
 import type { WorkerProcess } from './host.js';
 import type { RunContext } from './run-context.js';
+import { StartWatch } from './start-watch.js';
+import type { Streaks } from './streaks.js';
 
 /** How long a task has to heed its signal before its worker is killed. */
 const ABORT_GRACE_MS = 1000;
@@ -16,25 +18,30 @@ export class Workload {
   /** In the order handed over. With a concurrency of 1, only the first can be running. */
   tasks: AttemptRecord[] = [];
   finished = 0;
-  /** It has been handed a pinned task, which may have left state. */
+  /** Why its worker is to be replaced before it has had its number of tasks. */
+  spent: 'memory' | 'unfit' | undefined;
+  /** It has state that the program relies on, and that a replacement would lack. */
   addressed = false;
-  overMemory = false;
+  readonly watch: StartWatch;
   /** About when it last started a task. */
   progressAt = 0;
   /** Follows what the worker got through of its last batch, so that little is sent twice. */
   batchLimit = 2;
-  /** It was killed because a task would not stop. */
+  /** It was killed because a task would not stop, or would not start. */
   killedForTask = false;
   private readonly context: RunContext;
   private readonly slot: number;
   private readonly process: WorkerProcess;
+  private readonly streaks: Streaks;
   private readonly serial: boolean;
   private batch: { size: number; done: number; deadline: number } | undefined;
 
-  constructor(context: RunContext, slot: number, process: WorkerProcess) {
+  constructor(context: RunContext, slot: number, process: WorkerProcess, streaks: Streaks) {
     this.context = context;
     this.slot = slot;
     this.process = process;
+    this.streaks = streaks;
+    this.watch = new StartWatch(process);
     this.serial = context.run.concurrency === 1;
   }
 
@@ -61,20 +68,24 @@ export class Workload {
 
   start(tasks: readonly AttemptRecord[], now: number): void {
     const deadline = now + this.context.pacing.deadlineMs;
+    const batch = ++this.watch.handed;
     for (const record of tasks) {
+      if (isAddressed(record.attempt.spec)) this.addressed = true;
+      record.batch = batch;
       record.startedAt = now;
       record.timed = this.serial;
-      this.addressed ||= record.attempt.spec.pinned;
       this.tasks.push(record);
     }
     this.progressAt = now;
     if (this.serial) this.batch = { size: tasks.length, done: 0, deadline };
-    this.process.send({ type: 'batch', deadline, attempts: tasks.map((record) => record.attempt) });
+    const attempts = tasks.map((record) => record.attempt);
+    this.process.send({ type: 'batch', deadline, maxThrows: this.streaks.throwsLeft, attempts });
   }
 
   started(ticket: number, now: number): void {
     const record = this.tasks.findLast(({ attempt }) => attempt.ticket === ticket);
     if (!record) return;
+    if (record.attempt.spec.paced) this.context.outbox.send({ type: 'started', ticket });
     record.startedAt = now;
     record.timed = true;
   }
@@ -122,17 +133,15 @@ export class Workload {
       this.catchUp(now);
       this.takeBack(1);
     } else next = deadline;
-    if (this.running.some((record) => now >= timeoutAt(record))) this.catchUp(now);
+    if (this.running.some((record) => now >= timeoutAt(record))) this.checkStart(now);
+    next = Math.min(next, this.tasks[0] ? this.watch.advance(this.tasks[0], now) : Infinity);
+    if (this.watch.frozen) return this.kill();
 
     for (const record of this.running) {
       if (now >= timeoutAt(record)) this.abort(record, 'timeout');
       if (record.stop) record.killAt ??= now + ABORT_GRACE_MS;
       const { killAt = Infinity } = record;
-      if (now >= killAt) {
-        this.killedForTask = true;
-        this.process.kill();
-        return Infinity;
-      }
+      if (now >= killAt) return this.kill();
       next = Math.min(next, timeoutAt(record), killAt);
     }
     return next;
@@ -146,7 +155,7 @@ export class Workload {
     this.catchUp(now);
     const running = confessed
       ? this.tasks.filter((record) => confessed.includes(record.attempt.ticket))
-      : this.running;
+      : this.running.filter((record) => !this.killedForTask || this.watch.hasBegun(record));
     // A dormant task that had to let a suspect in is not to pay for that.
     const awake = running.filter((record) => !isDormant(record, now));
     const suspects = awake.length > 0 && running.some(({ attempt }) => attempt.alone) ? awake : running;
@@ -166,6 +175,20 @@ export class Workload {
     return running.length > 0;
   }
 
+  private kill(): number {
+    this.killedForTask = true;
+    this.process.kill();
+    return Infinity;
+  }
+
+  /** Before a timeout: the task may be over, or its worker may have been slow to start it. */
+  private checkStart(now: number): void {
+    this.catchUp(now);
+    const [first] = this.tasks;
+    if (first && this.batch?.done === 0)
+      first.startedAt = this.watch.hasBegun(first) ? this.watch.begunAt : now;
+  }
+
   private blame(record: AttemptRecord, suspects: readonly AttemptRecord[]): Outcome {
     // The worker may have been dead before the time ran out, and a timeout can be retried where a crash cannot.
     if (record.stop === 'timeout' && (this.killedForTask || !record.attempt.spec.atMostOnce))
@@ -177,7 +200,9 @@ export class Workload {
   private report(record: AttemptRecord, result: Result): void {
     const { outcome, aborted, overMemory, durationMs, payload } = result;
     const { outbox, pacing, staging, host } = this.context;
-    const { timeoutMs } = record.attempt.spec;
+    const { timeoutMs, name } = record.attempt.spec;
+    if (this.batch) this.batch.done++;
+    if (outcome === Outcome.Returned) return outbox.giveBack([record]);
     // The worker's own view decides, since a busy agent may notice a timeout late, or one that never was.
     const late = timeoutMs > 0 && (durationMs > timeoutMs || (aborted && record.stop === 'timeout'));
     if ((late || aborted) && hasFiles(payload)) host.mover.discard(payload);
@@ -185,11 +210,12 @@ export class Workload {
     else if (aborted) outbox.report(record, Outcome.Interrupted, this.slot, durationMs, '');
     else if (hasFiles(payload)) staging.sends.start(record, this.slot, result);
     else outbox.report(record, outcome, this.slot, durationMs, payload);
+    if (late || (!aborted && isThrow(outcome))) this.streaks.threw(name);
+    else if (!aborted && outcome === Outcome.Succeeded) this.streaks.succeeded(name);
     pacing.measure(durationMs);
     this.progressAt += durationMs;
     this.finished++;
-    this.overMemory ||= overMemory;
-    if (this.batch) this.batch.done++;
+    if (overMemory) this.spent ??= 'memory';
   }
 
   private takeBack(keep: number): void {

@@ -8,6 +8,7 @@ import {
   type FromWorker,
   INBOX_FD,
   type Init,
+  type Mark,
   MessageReader,
   OUTBOX_FD,
   packMessage,
@@ -98,6 +99,10 @@ export class Child implements WorkerProcess {
     return this.spool?.read() ?? [];
   }
 
+  readMark(): Mark | undefined {
+    return this.spool?.readMark();
+  }
+
   throttle(throttled: boolean): void {
     if (throttled === this.throttled || this.dead) return;
     this.throttled = throttled;
@@ -118,7 +123,15 @@ export class Child implements WorkerProcess {
         cwd: init.dir,
         env,
         detached: true,
-        stdio: ['ignore', 'pipe', 'pipe', 'pipe', 'pipe', this.spool?.fd ?? 'ignore'],
+        stdio: [
+          'ignore',
+          'pipe',
+          'pipe',
+          'pipe',
+          'pipe',
+          this.spool?.fd ?? 'ignore',
+          this.spool?.markFd ?? 'ignore',
+        ],
       });
       return child.once('error', failed);
     } catch (error) {

@@ -1,35 +1,52 @@
 import { randomUUID } from 'node:crypto';
-import { closeSync, ftruncateSync, openSync, readSync, unlinkSync } from 'node:fs';
+import { closeSync, ftruncateSync, openSync, readSync, unlinkSync, writeSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { MessageReader, type Result } from '../pipe.js';
+import { type Mark, MessageReader, type Result } from '../pipe.js';
 
 const REWIND_BYTES = 256 * 1024;
 const scratch = Buffer.allocUnsafeSlow(64 * 1024);
 
-/** The agent's end of a worker's spool (see `SPOOL_FD`): a file without a name, in memory where possible. */
+function openNameless(directory: string, flags: string): number {
+  const path = join(directory, `warmpool-${randomUUID()}`);
+  const fd = openSync(path, flags, 0o600);
+  unlinkSync(path);
+  return fd;
+}
+
+/** The agent's end of a worker's spool and mark (see `SPOOL_FD`): files without a name, in memory where possible. */
 export class Spool {
   readonly fd: number;
+  readonly markFd: number;
   private position = 0;
   private reader = new MessageReader<Result>();
 
-  /** Undefined where no file can be made. Workers then report each result on the pipe, which is only slower. */
+  /** Undefined where no file can be made. Workers then report each result on the pipe, which is slower, and make no marks. */
   static open(): Spool | undefined {
     for (const directory of ['/dev/shm', tmpdir()]) {
+      const fds: number[] = [];
       try {
-        const path = join(directory, `warmpool-${randomUUID()}`);
-        const fd = openSync(path, 'ax+', 0o600);
-        unlinkSync(path);
-        return new Spool(fd);
+        for (const flags of ['ax+', 'wx+']) fds.push(openNameless(directory, flags));
+        const [fd, markFd] = fds as [number, number];
+        // Takes the room now, so that a full disk cannot keep the worker from writing.
+        writeSync(markFd, new Float64Array(2));
+        return new Spool(fd, markFd);
       } catch {
-        // Try the next place.
+        for (const fd of fds) closeSync(fd);
       }
     }
     return undefined;
   }
 
-  private constructor(fd: number) {
+  private constructor(fd: number, markFd: number) {
     this.fd = fd;
+    this.markFd = markFd;
+  }
+
+  readMark(): Mark {
+    const mark = new Float64Array(2);
+    readSync(this.markFd, mark, 0, mark.byteLength, 0);
+    return { batches: mark[0] as number, at: mark[1] as number };
   }
 
   read(): Result[] {
@@ -51,5 +68,6 @@ export class Spool {
 
   close(): void {
     closeSync(this.fd);
+    closeSync(this.markFd);
   }
 }

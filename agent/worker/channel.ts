@@ -2,7 +2,15 @@ import { readSync, writeSync } from 'node:fs';
 import type { Payload } from '../../shared/codec/index.js';
 import { costOfEvent } from '../../shared/protocol/messages.js';
 import { codeOf } from '../../shared/usage-error.js';
-import { type FromWorker, lendMessage, OUTBOX_FD, packMessage, type Result, SPOOL_FD } from '../pipe.js';
+import {
+  type FromWorker,
+  lendMessage,
+  MARK_FD,
+  OUTBOX_FD,
+  packMessage,
+  type Result,
+  SPOOL_FD,
+} from '../pipe.js';
 
 /** How far a worker's events may be ahead of their consumer. */
 const EVENT_CREDIT = 4 * 1024 * 1024;
@@ -39,10 +47,20 @@ function appendToSpool(bytes: Buffer, start: number, length: number): number {
 export class Channel {
   private readonly hasSpool: boolean;
   private spoolRoom = 0;
+  private readonly mark = new Float64Array(2);
+  private batches = 0;
   private credit = EVENT_CREDIT;
 
   constructor(hasSpool: boolean) {
     this.hasSpool = hasSpool;
+  }
+
+  /** Must precede the start of a batch's tasks. */
+  markBatch(now: number): void {
+    const { mark } = this;
+    mark[0] = ++this.batches;
+    mark[1] = now;
+    if (this.hasSpool) blocking(() => writeSync(MARK_FD, mark, 0, mark.byteLength, 0));
   }
 
   beginBatch(): void {

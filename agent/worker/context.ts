@@ -16,4 +16,6 @@ export interface Context<Backend = unknown, Data = unknown, Event = unknown> ext
   readonly scratch: string;
   /** Streams a value to the task's `onEvent`. Blocks while that is far behind. */
   emit(value: Event): void;
+  /** Has this worker torn down and replaced after its current tasks. It may be called at any time after `setup`. */
+  retire(): void;
 }

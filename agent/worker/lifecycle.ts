@@ -39,6 +39,8 @@ export class Lifecycle {
       running: [],
       current: new AsyncLocalStorage(),
       hasHandles: false,
+      retiring: false,
+      retire: () => this.retire(),
       concurrency,
       backend: undefined,
       data: undefined,
@@ -150,6 +152,14 @@ export class Lifecycle {
     const context = this.begin(name);
     await task.apply(context, context.receive(payload) as unknown[]);
     this.ownContext = undefined;
+  }
+
+  private retire(): void {
+    if (this.stopping || this.scope.retiring) return;
+    // As a failure of set-up, it is not repeated without end.
+    if (!this.isSetUp) this.die('it called retire() before setup had returned', '');
+    this.scope.retiring = true;
+    this.scope.channel.send({ type: 'retire' });
   }
 
   private async stop(): Promise<void> {

@@ -1,6 +1,6 @@
 import { monotonicMs } from '../../shared/clock.js';
 import { EncodingError, encode, encodeThrown, hasFiles, type Payload } from '../../shared/codec/index.js';
-import { type Attempt, type ChunkResult, Outcome } from '../../shared/protocol/tasks.js';
+import { type Attempt, type ChunkResult, isThrow, Outcome } from '../../shared/protocol/tasks.js';
 import { unknownTask } from '../../shared/task-names.js';
 import type { Batch, Result, StopReason } from '../pipe.js';
 import { TaskContext, type WorkerScope } from './task-context.js';
@@ -69,6 +69,7 @@ export class Runner {
   }
 
   run(batch: Batch): void {
+    this.scope.channel.markBatch(monotonicMs());
     if (this.scope.concurrency === 1) void this.runInTurn(batch);
     else for (const attempt of batch.attempts) void this.runBeside(attempt);
   }
@@ -83,18 +84,22 @@ export class Runner {
       ?.abort(new DOMException(`The task ${message}`, name));
   }
 
-  private async runInTurn({ attempts, deadline }: Batch): Promise<void> {
+  private async runInTurn({ attempts, deadline, maxThrows }: Batch): Promise<void> {
     const { channel } = this.scope;
     channel.beginBatch();
     let startedAt = monotonicMs();
+    let throws = 0;
     for (let index = 0; index < attempts.length; index++) {
       const attempt = attempts[index] as Attempt;
+      if (attempt.spec.paced) channel.send({ type: 'started', ticket: attempt.ticket });
       const context = new TaskContext(this.scope, attempt);
       const pending = this.start(attempt, context);
       const ending = pending instanceof Promise ? await pending : pending;
       const endedAt = monotonicMs();
       const result = this.conclude(context, ending, endedAt - startedAt);
-      const last = index === attempts.length - 1 || endedAt >= deadline || result.overMemory;
+      throws = isThrow(result.outcome) ? throws + 1 : 0;
+      const last =
+        index === attempts.length - 1 || endedAt >= deadline || result.overMemory || throws >= maxThrows;
       if (last || !channel.spool(result)) return channel.send(result);
       // Checked after the report: the agent relies on that order when it takes the rest back.
       startedAt = monotonicMs();
@@ -103,7 +108,8 @@ export class Runner {
   }
 
   private async runBeside(attempt: Attempt): Promise<void> {
-    if (attempt.spec.timeoutMs > 0) this.scope.channel.send({ type: 'started', ticket: attempt.ticket });
+    if (attempt.spec.timeoutMs > 0 || attempt.spec.paced)
+      this.scope.channel.send({ type: 'started', ticket: attempt.ticket });
     const startedAt = monotonicMs();
     const context = new TaskContext(this.scope, attempt);
     const pending = this.start(attempt, context);
@@ -134,6 +140,7 @@ export class Runner {
   }
 
   private invoke({ spec, args }: Attempt, context: TaskContext): Ending | Promise<Ending> {
+    if (this.scope.retiring && !spec.pinned) return [Outcome.Returned, ''];
     const task = this.tasks.get(spec.name);
     if (!task) return [Outcome.UnknownName, unknownTask([...this.tasks.keys()])];
     try {

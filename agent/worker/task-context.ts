@@ -22,6 +22,9 @@ export interface WorkerScope {
   readonly current: AsyncLocalStorage<TaskContext>;
   /** Whether a handle on a shared object has been made in this worker. */
   hasHandles: boolean;
+  /** Whether it has asked to be replaced. */
+  retiring: boolean;
+  readonly retire: () => void;
   readonly concurrency: number;
   backend: unknown;
   data: unknown;
@@ -80,6 +83,10 @@ export class TaskContext extends SharedObjectSource implements Context {
       const { ticket, spec } = this.#source;
       if (spec.emits && this.running) this.#scope.channel.emit(ticket, encodeWithoutFiles(value, 'event'));
     };
+  }
+
+  get retire(): () => void {
+    return this.#scope.retire;
   }
 
   get ticket(): number {

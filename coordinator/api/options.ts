@@ -1,4 +1,5 @@
 import type { Labels, WorkerInfo } from '../../shared/identity.js';
+import type { Limit } from '../../shared/protocol/tasks.js';
 import type { TaskError, TaskInfo } from './task-error.js';
 
 /** Task options that a pool can set for all its tasks. */
@@ -9,6 +10,8 @@ export interface TaskDefaults {
   retries?: number;
   /** The wait before the first retry. It doubles for each further one, up to a minute. Default 0. */
   retryDelayMs?: number;
+  /** Asked before each retry, with the error of the throw or timeout. `false` makes that final. May be async. */
+  shouldRetry?: (error: TaskError) => boolean | PromiseLike<boolean>;
   /** More attempts after its worker or agent died. Default 2. With 0 it runs at most once. */
   crashRetries?: number;
 }
@@ -83,6 +86,8 @@ export interface TaskOptions<Result = unknown, Event = unknown, Worker = WorkerI
   affinity?: string | number;
   /** Labels that its agent must have. */
   requires?: Labels;
+  /** Bounds how many tasks with this key run at once, or start in a second, across the cluster. */
+  limit?: Limit;
   /** Its identity in the journal. Default: from its arguments. */
   key?: string;
 }

@@ -12,6 +12,7 @@ import { Scheduler } from '../scheduler/scheduler.js';
 import { TaskRecord } from '../scheduler/task-record.js';
 import { Delivery } from './delivery/delivery.js';
 import { CANCELLED, isPayload, type Owner } from './delivery/owner.js';
+import { askShouldRetry } from './delivery/should-retry.js';
 import type { Plan } from './options/plan.js';
 import { Work } from './work.js';
 
@@ -170,7 +171,10 @@ export class Engine {
     const { effects, delivery } = this;
     if (this.delivering && effects.length > 0) {
       this.effects = [];
-      for (const effect of effects) delivery.deliver(effect);
+      for (const effect of effects) {
+        if (effect.type === 'doubt') askShouldRetry(this.work, delivery, this.scheduler, effect);
+        else delivery.deliver(effect);
+      }
       for (const source of this.sources) source.pump();
     }
     for (const watcher of this.watchers) watcher();

@@ -47,6 +47,8 @@ export class WorkerRecord {
   failure: { reason: string; cause: Payload } | undefined;
   /** How many tasks placed on it have been sent and not reported. */
   assigned = 0;
+  /** Whether it has been given a task that `isAddressed`. */
+  addressed = false;
   affinityGroup: AffinityGroup = { worker: this, buckets: [], queue: taskQueue() };
 
   constructor(agent: AgentRecord, slot: number, generation: number, state: WorkerState, pid: number) {
@@ -54,6 +56,13 @@ export class WorkerRecord {
     this.generation = generation;
     this.state = state;
     this.info = agent.workerInfo(slot, generation, pid);
+  }
+
+  /** Whether it takes unplaced tasks, or will once it has started. */
+  get usable(): boolean {
+    const { state, agent } = this;
+    const open = agent.state === 'serving' && agent.link !== undefined && !agent.aside.has(this.info.slot);
+    return open && (state === 'ready' || state === 'starting' || state === 'lazy');
   }
 }
 
@@ -68,6 +77,8 @@ export class AgentRecord implements Holder {
   /** Every attempt that it has not reported, cancelled ones too. */
   readonly tickets = new Tickets();
   readonly stalls = new Stalls();
+  /** The slots that it has set aside. */
+  readonly aside = new Set<number>();
   link: AgentLink | undefined;
   attempt = 0;
   /** On the fleet's clock. */
@@ -140,7 +151,7 @@ export class AgentRecord implements Holder {
     });
   }
 
-  assign(task: TaskRecord, worker: WorkerRecord | undefined): void {
+  assign(task: TaskRecord, worker: WorkerRecord | undefined, avoid?: readonly number[]): void {
     const { id, spec, key, args, setbacks } = task;
     this.hold(++this.lastTicket, task, worker);
     if (this.batch.length === 0) this.onDirty(this);
@@ -152,6 +163,7 @@ export class AgentRecord implements Holder {
       slot: worker ? worker.info.slot : ANY_SLOT,
       generation: worker ? worker.generation : 0,
       alone: setbacks !== undefined && setbacks.isolation !== 'none',
+      avoid,
       key,
       args,
     });

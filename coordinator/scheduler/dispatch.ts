@@ -3,16 +3,21 @@ import type { PriorityQueue } from '../../shared/priority-queue.js';
 import type { Call } from '../../shared/protocol/messages.js';
 import { isQueueOrEvent, runsBefore } from '../../shared/protocol/tasks.js';
 import type { AgentRecord, WorkerRecord } from './agent-record.js';
+import { Elsewhere } from './elsewhere.js';
 import type { Nearness } from './files/nearness.js';
 import type { Fleet } from './fleet.js';
+import type { Patience } from './patience.js';
 import type { Backlog, Placement } from './placement.js';
 import { satisfies, type TaskRecord } from './task-record.js';
+import type { Trials } from './trials.js';
 import { waiveIsolation } from './verdict.js';
 
 /** An agent gets no task early while it holds this much in arguments. */
 const MAX_EARLY_BYTES = 16 * 1024 * 1024;
 /** How many placed tasks a worker is sent beyond those that it can run. */
 const MAX_EARLY_PLACED = 256;
+/** How many retries that wait for other agents may be passed over in search of one that can go. */
+const MAX_PASSED_RETRIES = 64;
 
 /** How long a suspect waits for an agent whose tasks may in turn be waiting for the suspect. */
 const MAX_CLEARING_MS = 30_000;
@@ -40,6 +45,8 @@ export class Dispatch {
   private readonly fleet: Fleet;
   private readonly placement: Placement;
   private readonly nearness: Nearness;
+  private readonly trials: Trials;
+  private readonly elsewhere: Elsewhere;
   private readonly concurrency: number;
   /** The agents that could start a task at once, and those with room in their window; longest waiting first. */
   private readonly free = new Set<AgentRecord>();
@@ -47,10 +54,19 @@ export class Dispatch {
   /** Gets no more work, so that it empties for a task that must run alone. */
   private clearing: AgentRecord | undefined;
 
-  constructor(fleet: Fleet, placement: Placement, nearness: Nearness, concurrency: number) {
+  constructor(
+    fleet: Fleet,
+    placement: Placement,
+    nearness: Nearness,
+    trials: Trials,
+    patience: Patience,
+    concurrency: number,
+  ) {
     this.nearness = nearness;
     this.fleet = fleet;
     this.placement = placement;
+    this.trials = trials;
+    this.elsewhere = new Elsewhere(fleet, trials, patience);
     this.concurrency = concurrency;
   }
 
@@ -71,19 +87,61 @@ export class Dispatch {
     waiveIsolation(task);
   }
 
-  run(now: number): void {
+  /** Returns when to come back. */
+  run(now: number): number {
     this.clearing = undefined;
     const backlogs: Backlog[] = [];
+    const retrying: Backlog[] = [];
     for (const backlog of this.placement.backlogs.values()) {
       if (backlog.isolated.size > 0) this.isolate(backlog, now);
       if (backlog.isolated.size === 0) backlog.clearingSince = undefined;
       if (backlog.open.size > 0) backlogs.push(backlog);
+      if (backlog.retries.size > 0) retrying.push(backlog);
     }
     for (const worker of this.placement.toFeed) this.feed(worker);
+    const next = this.trials.size > 0 ? this.trials.advance(now, this.probe) : Infinity;
+    for (const backlog of retrying) this.retry(backlog, backlog.open.peek()?.spec.priority, now);
     // Every idle worker gets a task before any gets one early.
     this.spread(this.free, 'lanes', backlogs);
     this.spread(this.roomy, 'window', backlogs);
+    for (const backlog of retrying) this.retry(backlog, undefined, now);
     this.nearness.recall(this.free);
+    return next;
+  }
+
+  private takes(agent: AgentRecord, task?: TaskRecord): boolean {
+    if (task && hasFiles(task.args) && !this.nearness.refusals.allow(agent)) return false;
+    return agent.available && agent !== this.clearing;
+  }
+
+  /** A retry is never a probe, since it may have no attempt to spare. */
+  private readonly probe = (worker: WorkerRecord, backlogs: readonly Backlog[]): void => {
+    const task = firstOf(backlogs.map(({ open }) => open));
+    if (!task || !this.takes(worker.agent, task)) return;
+    task.queue?.pop();
+    worker.agent.assign(task, worker);
+  };
+
+  /** Retries go ahead of other tasks, unless those have a higher `priority`. */
+  private retry({ retries, requires }: Backlog, priority: number | undefined, now: number): void {
+    const passed: TaskRecord[] = [];
+    while (this.roomy.size > 0 && passed.length < MAX_PASSED_RETRIES) {
+      const task = retries.peek();
+      if (!task || task.spec.priority < (priority ?? -Infinity)) break;
+      retries.pop();
+      const agents = [...this.free, ...this.roomy].filter(
+        (agent) =>
+          this.takes(agent, task) &&
+          satisfies(agent.hello.labels, requires) &&
+          hasRoom(agent, task, 'window'),
+      );
+      const route = this.elsewhere.route(task, agents, now);
+      if (route && this.takes(route.agent, task)) {
+        route.agent.assign(task, route.worker, route.avoid);
+        this.reconsider(route.agent);
+      } else passed.push(task);
+    }
+    for (const task of passed) retries.push(task);
   }
 
   private spread(agents: Set<AgentRecord>, limit: 'lanes' | 'window', backlogs: readonly Backlog[]): void {
@@ -94,7 +152,7 @@ export class Dispatch {
       const matching = backlogs
         .filter((backlog) => satisfies(agent.hello.labels, backlog.requires))
         .map(({ open }) => open);
-      if (agent !== this.clearing && agent.available) this.fill(agent, limit, matching);
+      if (this.takes(agent)) this.fill(agent, limit, matching);
       if (agent.load > before) served.push(agent);
     }
     for (const agent of served) {
@@ -136,7 +194,7 @@ export class Dispatch {
     const { agent, pinned, affinityGroup, state } = worker;
     if (pinned.size + affinityGroup.queue.size === 0 && state !== 'retiring')
       this.placement.toFeed.delete(worker);
-    if (!agent.available || agent === this.clearing) return;
+    if (!this.takes(agent)) return;
     const queues = state === 'retiring' ? [pinned] : [pinned, affinityGroup.queue];
     while (worker.assigned < this.concurrency + MAX_EARLY_PLACED) {
       const task = firstOf(queues);

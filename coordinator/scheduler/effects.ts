@@ -2,7 +2,7 @@ import type { Payload } from '../../shared/codec/index.js';
 import type { WorkerInfo } from '../../shared/identity.js';
 import type { Notice } from '../../shared/protocol/messages.js';
 import type { AgentEvent, WorkerEvent } from '../api/status.js';
-import type { FailureKind } from '../api/task-error.js';
+import type { Failure, FailureKind } from '../api/task-error.js';
 import type { AgentRecord } from './agent-record.js';
 import type { SchedulerJournal } from './scheduler-journal.js';
 import type { TaskRecord } from './task-record.js';
@@ -25,6 +25,8 @@ export interface Fault {
   readonly cause?: Payload;
   readonly inPart?: boolean;
   readonly durationMs?: number;
+  /** The whole of it, where it arose in this process. */
+  readonly failure?: Failure;
   /** The arguments, where they could not be encoded. */
   readonly args?: readonly unknown[];
 }
@@ -33,6 +35,8 @@ export interface Fault {
 export type Effect =
   | Succeeded
   | { readonly type: 'failed'; readonly task: TaskRecord; readonly fault: Fault }
+  /** It has retries left. `Scheduler.decide` is to be told what its `shouldRetry` says. */
+  | { readonly type: 'doubt'; readonly task: TaskRecord; readonly fault: Fault }
   /** `task` is the one that the notice's ticket names, if that is still wanted. */
   | {
       readonly type: 'notice';

@@ -1,5 +1,6 @@
 import type { Labels } from '../../shared/identity.js';
 import type { PriorityQueue } from '../../shared/priority-queue.js';
+import { isAddressed } from '../../shared/protocol/tasks.js';
 import type { AffinityGroup, WorkerRecord } from './agent-record.js';
 import type { Fault } from './effects.js';
 import type { Fleet } from './fleet.js';
@@ -14,6 +15,8 @@ export interface Backlog {
   readonly requires: Labels | undefined;
   /** Any worker may run these. */
   readonly open: PriorityQueue<TaskRecord>;
+  /** These have thrown, and look for another worker. */
+  readonly retries: PriorityQueue<TaskRecord>;
   /** These have an affinity, and no worker to bind it to yet. */
   readonly unbound: PriorityQueue<TaskRecord>;
   /** These need an agent to themselves. */
@@ -22,12 +25,12 @@ export interface Backlog {
   clearingSince?: number | undefined;
 }
 
-function queuesOf({ open, unbound, isolated }: Backlog): PriorityQueue<TaskRecord>[] {
-  return [open, unbound, isolated];
+function queuesOf({ open, retries, unbound, isolated }: Backlog): PriorityQueue<TaskRecord>[] {
+  return [open, retries, unbound, isolated];
 }
 
-export function sizeOf({ open, unbound, isolated }: Backlog): number {
-  return open.size + unbound.size + isolated.size;
+export function sizeOf({ open, retries, unbound, isolated }: Backlog): number {
+  return open.size + retries.size + unbound.size + isolated.size;
 }
 
 export function setupFault({ failure, info }: WorkerRecord): Fault {
@@ -59,8 +62,10 @@ export class Placement {
     const { worker: id, affinity, requires } = task.policy;
     if (id !== undefined) return this.pin(task, id);
     const backlog = this.backlogFor(requires);
-    if (task.setbacks?.isolation === 'agent') return enqueue(backlog.isolated, task);
-    if (affinity === undefined) return enqueue(backlog.open, task);
+    const { setbacks } = task;
+    if (setbacks?.isolation === 'agent') return enqueue(backlog.isolated, task);
+    const avoids = setbacks?.isolation === 'none' && setbacks.threwOn.length > 0;
+    if (affinity === undefined) return enqueue(avoids ? backlog.retries : backlog.open, task);
     const worker = this.bind(affinity, backlog);
     if (worker) this.give(worker, task);
     else enqueue(backlog.unbound, task);
@@ -115,6 +120,12 @@ export class Placement {
     return [...this.fleet.workers.values()].filter(({ agent }) => satisfies(agent.hello.labels, requires));
   }
 
+  hasUsableWorker({ requires }: Backlog): boolean {
+    for (const { hello, workers } of this.fleet.agents.values())
+      if (satisfies(hello.labels, requires) && workers.some(({ usable }) => usable)) return true;
+    return false;
+  }
+
   /** Fails the tasks whose every possible worker has failed its set-up. */
   failHopeless(): void {
     for (const backlog of this.backlogs.values()) {
@@ -148,6 +159,7 @@ export class Placement {
   }
 
   private give(worker: WorkerRecord, task: TaskRecord): void {
+    if (isAddressed(task.spec)) worker.addressed = true;
     enqueue(task.spec.pinned ? worker.pinned : worker.affinityGroup.queue, task);
     this.toFeed.add(worker);
   }
@@ -156,7 +168,14 @@ export class Placement {
     const key = requires ? JSON.stringify(requires) : '';
     let backlog = this.backlogs.get(key);
     if (!backlog) {
-      backlog = { key, requires, open: taskQueue(), unbound: taskQueue(), isolated: taskQueue() };
+      backlog = {
+        key,
+        requires,
+        open: taskQueue(),
+        retries: taskQueue(),
+        unbound: taskQueue(),
+        isolated: taskQueue(),
+      };
       this.backlogs.set(key, backlog);
     }
     return backlog;

@@ -7,6 +7,8 @@ import { TaskRecord } from './task-record.js';
 
 export interface RecoveryListener {
   place(task: TaskRecord): void;
+  /** It has taken over an attempt that an agent holds. */
+  adopt(task: TaskRecord): void;
   /** With a result that the journal has been given already. */
   resolve(result: Succeeded): void;
   fail(task: TaskRecord, fault: Fault): void;
@@ -89,7 +91,8 @@ export class Recovery {
       const { agent, ticket } = holder;
       this.standIns.delete(key);
       agent.release(ticket);
-      return agent.hold(ticket, task, undefined);
+      agent.hold(ticket, task, undefined);
+      return this.listener.adopt(task);
     }
     if (found) {
       this.found.delete(key);
@@ -130,6 +133,7 @@ export class Recovery {
       if (parked) this.parked.delete(key);
       else this.standIns.set(key, task);
       agent.hold(ticket, task, undefined);
+      this.listener.adopt(task);
     }
   }
 

@@ -1,13 +1,15 @@
 import { hasFiles } from '../../shared/codec/index.js';
 import type { WorkerInfo } from '../../shared/identity.js';
-import { PriorityQueue } from '../../shared/priority-queue.js';
 import type { Hello, Notice, Packet, ToCoordinator } from '../../shared/protocol/messages.js';
 import { Outcome, type Report, Used } from '../../shared/protocol/tasks.js';
 import type { AgentLink, AgentRecord, WorkerRecord } from './agent-record.js';
+import { Backoff } from './backoff.js';
 import { Dispatch } from './dispatch.js';
 import type { Fault, Succeeded, World } from './effects.js';
 import { Nearness } from './files/nearness.js';
 import { Fleet, type RunSettings } from './fleet.js';
+import { Limits } from './limits.js';
+import { Patience } from './patience.js';
 import { Placement } from './placement.js';
 import { Quota } from './quota.js';
 import { Recovery } from './recovery.js';
@@ -16,12 +18,11 @@ import { STALLED } from './stalls.js';
 import { Starvation } from './starvation.js';
 import { SyncGate } from './sync-gate.js';
 import type { TaskRecord } from './task-record.js';
+import { Trials } from './trials.js';
 import { judgeLoss, judgeReport, type Verdict } from './verdict.js';
 
 /** No more tasks go out while this much waits to be written to the journal. */
 const MAX_JOURNAL_BACKLOG_BYTES = 64 * 1024 * 1024;
-
-const retryAt = (task: TaskRecord): number => task.setbacks?.retryAt ?? 0;
 
 /** Takes each task from its submission to exactly one outcome. Synchronous, and does no I/O. */
 export class Scheduler {
@@ -34,7 +35,10 @@ export class Scheduler {
   private readonly dispatch: Dispatch;
   private readonly recovery: Recovery | undefined;
   private readonly starvation = new Starvation();
-  private readonly backoff = new PriorityQueue<TaskRecord>((a, b) => retryAt(a) < retryAt(b));
+  private readonly backoff = new Backoff();
+  private readonly limits = new Limits((task) => this.admit(task));
+  private readonly patience = new Patience();
+  private readonly trials: Trials;
   private readonly gate: SyncGate;
   private readonly quota: Quota;
   private checkedAt = 0;
@@ -55,19 +59,28 @@ export class Scheduler {
     this.quota = new Quota(this.fleet, run.start.maxWorkers);
     this.placement = new Placement(this.fleet, fail);
     this.nearness = new Nearness(world, this.fleet);
-    this.dispatch = new Dispatch(this.fleet, this.placement, this.nearness, run.start.concurrency);
+    this.trials = new Trials(world, this.fleet, this.placement, this.patience);
+    this.dispatch = new Dispatch(
+      this.fleet,
+      this.placement,
+      this.nearness,
+      this.trials,
+      this.patience,
+      run.start.concurrency,
+    );
     this.recovery =
       world.journal &&
       new Recovery(world.journal, {
         fail,
-        place: (task) => this.placement.place(task),
+        place: (task) => this.place(task),
+        adopt: (task) => task.policy.limit && this.limits.count(task),
         resolve: (result) => this.succeed(result),
       });
   }
 
   submit(task: TaskRecord): void {
     if (task.key && this.recovery) this.recovery.submit(task);
-    else this.placement.place(task);
+    else this.place(task);
     this.world.wake();
   }
 
@@ -76,12 +89,28 @@ export class Scheduler {
     if (task.state === 'done') return false;
     task.queue?.discard(task);
     task.agent?.cancel(task.ticket);
+    if (task.state === 'asking') this.backoff.asking.delete(task);
     this.fail(task, fault);
     return true;
   }
 
+  /** Answers a `doubt`: with a fault to give the task up, or with none to retry it. */
+  decide(task: TaskRecord, fault: Fault | undefined): void {
+    const delayMs = this.backoff.asking.get(task);
+    if (delayMs === undefined) return;
+    this.backoff.asking.delete(task);
+    if (fault) this.fail(task, fault);
+    else this.retry(task, delayMs);
+    this.world.wake();
+  }
+
   cancelAll(fault: Fault): void {
-    const waiting = [...this.placement.clear(), ...this.backoff.extract(), ...(this.recovery?.clear() ?? [])];
+    const waiting = [
+      ...this.placement.clear(),
+      ...this.backoff.clear(),
+      ...this.limits.clear(),
+      ...(this.recovery?.clear() ?? []),
+    ];
     for (const task of waiting) this.fail(task, fault);
     for (const agent of this.fleet.agents.values()) {
       for (const task of agent.tickets.values()) if (task.id !== 0) this.cancel(task, fault);
@@ -130,15 +159,16 @@ export class Scheduler {
     const beatAt = fleet.advance(now);
     if (fleet.closed) for (const agent of fleet.agents.values()) if (!agent.link) fleet.remove(agent, 'left');
     if (recovery?.waiting && fleet.clock >= this.run.agentTimeoutMs) recovery.giveUp(fleet.agents);
-    while (backoff.size > 0 && retryAt(backoff.peek() as TaskRecord) <= now)
-      placement.place(backoff.pop() as TaskRecord);
+    for (let task = backoff.due(now); task; task = backoff.due(now)) this.place(task);
+    if (fleet.census.retiring > 0) this.retireFinished();
+    let next = Math.min(beatAt, backoff.nextAt, this.limits.advance(now));
     this.quota.distribute(recovery?.waiting ?? false);
     if (this.workersChanged) placement.bindWaiting();
     this.workersChanged = false;
     if (fleet.census.failed > 0) placement.failHopeless();
-    if ((world.journal?.backlogBytes ?? 0) < MAX_JOURNAL_BACKLOG_BYTES) this.dispatch.run(now);
+    if ((world.journal?.backlogBytes ?? 0) < MAX_JOURNAL_BACKLOG_BYTES)
+      next = Math.min(next, this.dispatch.run(now));
     else this.gate.afterSync(() => world.wake());
-    if (fleet.census.retiring > 0) this.retireFinished();
     if (fleet.clock !== this.checkedAt) {
       this.checkedAt = fleet.clock;
       const warn = (text: string): void => world.emit({ type: 'warning', text });
@@ -147,7 +177,7 @@ export class Scheduler {
     }
     this.gate.flush();
     fleet.flush();
-    return Math.min(beatAt, backoff.size > 0 ? retryAt(backoff.peek() as TaskRecord) : Infinity);
+    return next;
   }
 
   private handle(agent: AgentRecord, message: ToCoordinator): void {
@@ -169,6 +199,12 @@ export class Scheduler {
       case 'activity':
         agent.activity = { report: message, at: this.world.now() };
         return;
+      case 'aside':
+        return this.trials.update(agent, message.slot, message.name);
+      case 'started': {
+        const task = agent.tickets.get(message.ticket);
+        return task?.policy.limit && this.limits.started(task, this.world.now());
+      }
       case 'leaving':
         return this.leaving(agent);
       case 'stopped':
@@ -188,7 +224,7 @@ export class Scheduler {
   private conclude(agent: AgentRecord, report: Report): void {
     const { ticket, outcome, used, payload, durationMs } = report;
     const { journal } = this.world;
-    const task = agent.release(ticket);
+    const task = this.release(agent, ticket, outcome !== Outcome.Returned);
     if (used & Used.SharedObject) this.world.emit({ type: 'released', agent, ticket });
     if (hasFiles(payload) && (!task || task.state === 'done')) this.world.emit({ type: 'unwanted', payload });
     if (!task) return;
@@ -198,13 +234,24 @@ export class Scheduler {
     const worker = agent.workers[report.slot]?.info as WorkerInfo;
     if (task.state === 'done') return;
     if (task.id !== 0) this.world.ran(worker, task, durationMs, outcome === Outcome.Succeeded);
+    if (this.trials.size > 0) this.trials.witness(agent, report, task.spec.name);
     if (outcome !== Outcome.Succeeded) return this.enforce(task, judgeReport(task, report, worker));
 
+    this.patience.succeeded(durationMs);
     if (hasFiles(payload) || hasFiles(task.args)) this.nearness.succeeded(agent, task, payload);
     const result: Succeeded = { type: 'succeeded', task, payload, worker, durationMs };
     const kept = task.key !== '' && !(used & Used.QueueOrEvent);
     if (kept) journal?.putResult(task.key, payload, worker, durationMs);
     if (!this.recovery?.absorb(task, kept ? result : undefined)) this.succeed(result);
+  }
+
+  /** Ends a ticket, and with it the task's part in its limit. */
+  private release(agent: AgentRecord, ticket: number, mayHaveStarted: boolean): TaskRecord | undefined {
+    const task = agent.release(ticket);
+    if (!task?.policy.limit) return task;
+    if (mayHaveStarted) this.limits.started(task, this.world.now());
+    this.limits.release(task);
+    return task;
   }
 
   /** For an attempt that certainly never started. */
@@ -217,12 +264,27 @@ export class Scheduler {
 
   private enforce(task: TaskRecord, verdict: Verdict): void {
     if (this.recovery?.absorb(task, undefined)) return;
-    if (typeof verdict !== 'number') return this.fail(task, verdict);
-    if (verdict === 0 || !task.setbacks) return this.placement.place(task);
-    task.setbacks.retryAt = this.world.now() + verdict;
-    task.state = 'backoff';
-    task.queue = this.backoff;
-    this.backoff.push(task);
+    if (typeof verdict === 'number') return this.retry(task, verdict);
+    if (!('retry' in verdict)) return this.fail(task, verdict);
+    if (!task.policy.shouldRetry) return this.retry(task, verdict.delayMs);
+    task.state = 'asking';
+    this.backoff.asking.set(task, verdict.delayMs);
+    this.world.emit({ type: 'doubt', task, fault: verdict.retry });
+  }
+
+  private retry(task: TaskRecord, delayMs: number): void {
+    if (delayMs === 0) this.place(task);
+    else this.backoff.delay(task, this.world.now() + delayMs);
+  }
+
+  private place(task: TaskRecord): void {
+    if (task.policy.limit) this.limits.wait(task);
+    else this.admit(task);
+  }
+
+  private admit(task: TaskRecord): void {
+    if (task.setbacks) task.setbacks.placedAt ??= this.world.now();
+    this.placement.place(task);
   }
 
   private succeed(result: Succeeded): void {
@@ -233,6 +295,7 @@ export class Scheduler {
   private fail(task: TaskRecord, fault: Fault): void {
     task.state = 'done';
     task.queue = undefined;
+    if (task.policy.limit && !task.agent) this.limits.release(task);
     this.world.emit({ type: 'failed', task, fault });
   }
 
@@ -244,7 +307,8 @@ export class Scheduler {
   /** Only the agent's own word shows that what it has not reported never started. */
   private stopped(agent: AgentRecord): void {
     this.leaving(agent);
-    for (const { ticket } of agent.tickets.values()) this.takeBack(agent.release(ticket) as TaskRecord);
+    for (const { ticket } of agent.tickets.values())
+      this.takeBack(this.release(agent, ticket, false) as TaskRecord);
     this.fleet.remove(agent, 'left');
   }
 
@@ -254,9 +318,10 @@ export class Scheduler {
     const name = agent.hello.name + (agent.stalls.hopeless ? `, ${STALLED}` : '');
     for (const task of agent.tickets.values()) {
       const verdict = task.state === 'done' ? undefined : judgeLoss(task, name, alone);
-      agent.release(task.ticket);
+      this.release(agent, task.ticket, true);
       if (verdict !== undefined) this.enforce(task, verdict);
     }
+    for (const slot of agent.aside) this.trials.update(agent, slot, '');
     this.dispatch.reconsider(agent);
     if (how === 'left') this.recovery?.returned(agent.hello.agentId);
   }
@@ -269,8 +334,8 @@ export class Scheduler {
   private retireFinished(): void {
     for (const worker of this.placement.toFeed) {
       if (worker.state !== 'retiring' || worker.pinned.size + worker.assigned > 0) continue;
-      if (!this.backoff.items().some(({ policy }) => policy.worker === worker.info.id))
-        this.fleet.retire(worker);
+      const { id } = worker.info;
+      if (!this.backoff.hasPinned(id) && !this.limits.rush(id)) this.fleet.retire(worker);
     }
   }
 }

@@ -1,7 +1,8 @@
 import type { Payload } from '../../shared/codec/index.js';
 import type { Labels, WorkerInfo } from '../../shared/identity.js';
 import { PriorityQueue } from '../../shared/priority-queue.js';
-import { runsBefore, type TaskSpec } from '../../shared/protocol/tasks.js';
+import { type Limit, runsBefore, type TaskSpec } from '../../shared/protocol/tasks.js';
+import type { TaskDefaults } from '../api/options.js';
 
 /** What only the coordinator needs to know of a task: where it may run, and how often. */
 export interface Policy {
@@ -11,10 +12,23 @@ export interface Policy {
   readonly worker: string | undefined;
   readonly affinity: string | undefined;
   readonly requires: Labels | undefined;
+  readonly limit?: Limit | undefined;
+  /** The scheduler only asks for it to be called. */
+  readonly shouldRetry?: TaskDefaults['shouldRetry'];
 }
 
 /** How far a task is kept from others, so that another crash can be pinned on it. `waived` was to be `agent`. */
 export type Isolation = 'none' | 'worker' | 'agent' | 'waived';
+
+export interface Setbacks {
+  failures: number;
+  crashes: number;
+  isolation: Isolation;
+  retryAt: number;
+  /** The latest workers on which it threw or timed out, and since when it has been looking for another. */
+  threwOn: readonly WorkerInfo[];
+  placedAt: number | undefined;
+}
 
 /** The agent that has a task's attempt. */
 export interface Holder {
@@ -35,9 +49,9 @@ export class TaskRecord<Owner = unknown> {
   readonly owner: Owner;
   /** Its place in its owner. */
   readonly index: number;
-  /** `parked` is waiting for the agents of an earlier incarnation. */
-  state: 'parked' | 'queued' | 'assigned' | 'backoff' | 'done' = 'parked';
-  /** While `queued` or in `backoff`. */
+  /** `parked` is waiting for the agents of an earlier incarnation, and `asking` for its `shouldRetry`. */
+  state: 'parked' | 'queued' | 'assigned' | 'asking' | 'done' = 'parked';
+  /** While `queued`. */
   queue: PriorityQueue<TaskRecord> | undefined = undefined;
   /** While `assigned`. */
   agent: Holder | undefined = undefined;
@@ -45,8 +59,7 @@ export class TaskRecord<Owner = unknown> {
   ticket = 0;
   attempts = 0;
   /** Made at its first setback, which most tasks never have. */
-  setbacks: { failures: number; crashes: number; isolation: Isolation; retryAt: number } | undefined =
-    undefined;
+  setbacks: Setbacks | undefined = undefined;
 
   constructor(
     id: number,
@@ -65,6 +78,18 @@ export class TaskRecord<Owner = unknown> {
     this.owner = owner;
     this.index = index;
   }
+}
+
+export function setbacksOf(task: TaskRecord): Setbacks {
+  task.setbacks ??= {
+    failures: 0,
+    crashes: 0,
+    isolation: 'none',
+    retryAt: 0,
+    threwOn: [],
+    placedAt: undefined,
+  };
+  return task.setbacks;
 }
 
 export function taskQueue(): PriorityQueue<TaskRecord> {

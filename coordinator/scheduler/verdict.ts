@@ -2,24 +2,28 @@
 import type { WorkerInfo } from '../../shared/identity.js';
 import { Outcome, type Report } from '../../shared/protocol/tasks.js';
 import type { Fault } from './effects.js';
-import type { TaskRecord } from './task-record.js';
+import { setbacksOf, type TaskRecord } from './task-record.js';
 
 const MAX_BACKOFF_MS = 60_000;
+/** How many of the workers on which it threw a task remembers. */
+const MAX_AVOIDED = 16;
 
-/** Another attempt after this many milliseconds, or the end. */
-export type Verdict = number | Fault;
+/** Another attempt after this many milliseconds, a retry after a throw or a timeout, or the end. */
+export type Verdict = number | { readonly retry: Fault; readonly delayMs: number } | Fault;
 
-export function setbacksOf(task: TaskRecord): NonNullable<TaskRecord['setbacks']> {
-  task.setbacks ??= { failures: 0, crashes: 0, isolation: 'none', retryAt: 0 };
-  return task.setbacks;
-}
-
-function afterFailure(task: TaskRecord, fault: Fault): Verdict {
+export function afterFailure(task: TaskRecord, fault: Fault): Verdict {
   const { retries, retryDelayMs } = task.policy;
   if (retries === 0) return fault;
-  const failures = ++setbacksOf(task).failures;
+  const setbacks = setbacksOf(task);
+  const failures = ++setbacks.failures;
   if (failures > retries) return fault;
-  return Math.min(retryDelayMs * 2 ** Math.min(failures - 1, 30), Math.max(retryDelayMs, MAX_BACKOFF_MS));
+  if (fault.worker) setbacks.threwOn = [...setbacks.threwOn, fault.worker].slice(-MAX_AVOIDED);
+  setbacks.placedAt = undefined;
+  const delayMs = Math.min(
+    retryDelayMs * 2 ** Math.min(failures - 1, 30),
+    Math.max(retryDelayMs, MAX_BACKOFF_MS),
+  );
+  return { retry: fault, delayMs };
 }
 
 /**

@@ -82,6 +82,8 @@ export type ToAgent =
   | Message<'allow', { workers: number }>
   | Message<'forget', { id: number }>
   | Message<'retire', { slot: number; generation: number }>
+  | Message<'replace', { slot: number; generation: number }>
+  | Message<'pardon', { slot: number }>
   | Message<'credit', { process: number; cost: number }>
   | Message<'logged', { bytes: number }>
   | Message<'stop', { teardownMs: number }>;
@@ -132,6 +134,8 @@ export type ToCoordinator =
   | Offer
   | Activity
   | Message<'reports', { reports: readonly Report[] }>
+  | Message<'aside', { slot: number; name: string }>
+  | Message<'started', { ticket: number }>
   | Message<'leaving'>
   | Message<'stopped'>;
 
@@ -156,6 +160,9 @@ export function costOfEvent(payload: Payload): number {
 export function heartbeatMs(agentTimeoutMs: number): number {
   return Math.min(1000, agentTimeoutMs / 10);
 }
+
+/** After this many throws in a row, at the least, a worker is set aside. */
+export const TOLERATED_THROWS = 3;
 
 /** How long `teardown` may take when a worker stops in order. */
 export const TEARDOWN_MS = 30_000;

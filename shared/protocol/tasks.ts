@@ -14,6 +14,24 @@ export interface TaskSpec {
   readonly atMostOnce: boolean;
   /** Only one worker may run it, unlike a task with affinity, which can move on. */
   readonly pinned: boolean;
+  /** A broadcast that later workers get too, so what it leaves in a worker is not lost with that. */
+  readonly replayed?: true | undefined;
+  /** It counts against a rate, so the coordinator has to hear of its start. */
+  readonly paced?: true | undefined;
+}
+
+/** Whether the task may leave state in its worker that the program relies on, and that a replacement would lack. */
+export function isAddressed({ pinned, replayed }: TaskSpec): boolean {
+  return pinned && !replayed;
+}
+
+/** Holds across the cluster, for all tasks with this key. */
+export interface Limit {
+  readonly key: string;
+  /** The most that run at once. */
+  readonly concurrency?: number | undefined;
+  /** The most that start in any second. It may be a fraction. */
+  readonly perSecond?: number | undefined;
 }
 
 export const ANY_SLOT = -1;
@@ -29,6 +47,8 @@ export interface Attempt {
   readonly generation: number;
   /** It is suspected of a crash, and must not share its worker. */
   readonly alone: boolean;
+  /** For a retry: the slots that must not run it. */
+  readonly avoid: readonly number[] | undefined;
   /** Its key in the journal, or ''. */
   readonly key: string;
   readonly args: Payload;
@@ -57,6 +77,10 @@ export const Outcome = {
   Refused: 21,
 } as const;
 export type Outcome = (typeof Outcome)[keyof typeof Outcome];
+
+export function isThrow(outcome: Outcome): boolean {
+  return outcome === Outcome.Threw || outcome === Outcome.ThrewInPart;
+}
 
 /** The values of a chunk, and for each item that threw, its index and its encoded error. */
 export type ChunkResult = [values: unknown[], errors: [index: number, error: Payload][]];
@@ -89,6 +113,7 @@ const HAS_SPEC = 1;
 const PLACED = 2;
 const HAS_KEY = 4;
 const ALONE = 8;
+const AVOIDS = 16;
 
 // One small batch after another mostly has the same spec, and JSON would then be most of the work.
 let latest: { spec: TaskSpec | undefined; json: Buffer } = { spec: undefined, json: Buffer.alloc(0) };
@@ -111,7 +136,11 @@ export function writeAttempts(out: ByteWriter, attempts: readonly Attempt[]): vo
     const placed = each.slot !== ANY_SLOT;
     spec = each.spec;
     out.u8(
-      (newSpec ? HAS_SPEC : 0) | (placed ? PLACED : 0) | (each.key ? HAS_KEY : 0) | (each.alone ? ALONE : 0),
+      (newSpec ? HAS_SPEC : 0) |
+        (placed ? PLACED : 0) |
+        (each.key ? HAS_KEY : 0) |
+        (each.alone ? ALONE : 0) |
+        (each.avoid ? AVOIDS : 0),
     );
     out.f64(each.ticket);
     out.f64(each.id);
@@ -121,6 +150,7 @@ export function writeAttempts(out: ByteWriter, attempts: readonly Attempt[]): vo
       out.u32(each.slot);
       out.u32(each.generation);
     }
+    if (each.avoid) out.sized(each.avoid.join());
     if (each.key) out.sized(each.key);
     out.sized(each.args);
   }
@@ -138,9 +168,10 @@ export function readAttempts(input: ByteReader): Attempt[] {
     if (!spec) throw new Error('A batch of tasks does not begin with a spec');
     const slot = flags & PLACED ? input.u32() : ANY_SLOT;
     const generation = flags & PLACED ? input.u32() : 0;
+    const avoid = flags & AVOIDS ? input.text().split(',').map(Number) : undefined;
     const key = flags & HAS_KEY ? input.text() : '';
     const alone = (flags & ALONE) !== 0;
-    attempts.push({ ticket, id, number, spec, slot, generation, alone, key, args: input.payload() });
+    attempts.push({ ticket, id, number, spec, slot, generation, alone, avoid, key, args: input.payload() });
   }
   return attempts;
 }

@@ -1,4 +1,5 @@
 // The promises made to users, checked against what really ran where.
+import { FROZEN } from '../../agent/core/start-watch.js';
 import type { Fault } from '../../coordinator/scheduler/effects.js';
 import { satisfies } from '../../coordinator/scheduler/task-record.js';
 import type { Task } from './scenario.js';
@@ -23,6 +24,8 @@ export interface Submission {
   readonly history: Execution[];
   cancelledAt?: number;
   handOuts: number;
+  /** Its `shouldRetry` has said no. */
+  refused?: boolean;
   kills: number;
 }
 
@@ -33,6 +36,7 @@ export interface Execution {
   readonly worker: FakeWorker;
   readonly startedAt: number;
   ending?: 'returned' | 'threw' | 'died';
+  endedAt?: number;
   /** It threw, or ran past its timeout. */
   failed?: boolean;
   late?: boolean;
@@ -125,6 +129,7 @@ export class Audit {
     const failures = history.filter((each) => each.submission === submission && each.ending === 'threw');
     const counted = failures.filter((each) => !each.aborted && !this.isLost(each));
     demand(stale || counted.length <= task.policy.retries, 'retries as asked', what);
+    sim.fitness.started(execution, stale);
     submission.handOuts = 0;
     history.push(execution);
     this.executions.push(execution);
@@ -140,6 +145,7 @@ export class Audit {
     const prompt = this.sim.timeline.now <= Math.max(dueAt, startedAt) + STOP_WITHIN_MS;
     demand(prompt || this.sim.struck > 0, 'stops really stop', () => `${task.name} ran on`);
     execution.ending = ending;
+    execution.endedAt = this.sim.timeline.now;
     execution.late =
       execution.aborted === 'timeout' ||
       (timeoutMs > 0 && this.sim.timeline.now - execution.startedAt > timeoutMs - 1);
@@ -202,13 +208,16 @@ export class Audit {
       case 'cancelled':
         return cancelledAt !== undefined;
       case 'thrown':
-        return task.throwsUntil > 0 && history.some(({ ending }) => ending === 'threw');
+        return history.some(
+          ({ ending, worker }) => ending === 'threw' && (task.throwsUntil > 0 || worker.soured),
+        );
       case 'timeout':
         // A task's time can run out before its agent has heard of a silent death.
         return task.spec.timeoutMs > 0 && history.some(({ late, worker }) => late || worker.diedSilently);
       case 'setup':
-        return this.setupFailures >= 3;
+        return this.setupFailures + this.sim.fitness.seized >= 3;
       default: {
+        if (reason.includes(FROZEN)) return false;
         if (task.spec.atMostOnce || pinnedTo || task.kills) return true;
         const killer = this.victims.get((kind === 'lost' ? reason.split(' ').at(-1) : worker?.id) ?? '');
         return killer
@@ -236,7 +245,7 @@ export class Audit {
     return cancelled || submission.task.uses !== undefined;
   }
 
-  private isLost({ worker: { id } }: Pick<Execution, 'worker'>): boolean {
+  isLost({ worker: { id } }: Pick<Execution, 'worker'>): boolean {
     return this.lost.has(id.slice(0, id.indexOf('.')));
   }
 }

@@ -25,7 +25,7 @@ export function checkScheduler(
     const what = () => `${task.spec.name} is ${state}, but not where that says`;
     if (state === 'assigned')
       demand(agent?.state !== 'gone' && agent?.tickets.get(ticket) === task, 'bookkeeping', what);
-    demand((state === 'queued' || state === 'backoff') === (queue !== undefined), 'bookkeeping', what);
+    demand((state === 'queued') === (queue !== undefined), 'bookkeeping', what);
     if (queue) waiting.set(queue, (waiting.get(queue) ?? 0) + 1);
   }
   for (const [queue, count] of waiting)

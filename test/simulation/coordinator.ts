@@ -75,6 +75,7 @@ export class FakeCoordinator {
   download(machine: FakeMachine, packet: Packet<ToAgent>): void {
     for (const message of packet.messages) {
       this.sim.trace?.(machine.name, 'was told', message);
+      if (message.type === 'replace') this.sim.fitness.convicted(machine, message.slot, message.generation);
       if (message.type === 'tasks')
         for (const { args } of message.attempts) this.sim.audit.assigned(Number(args));
     }
@@ -139,6 +140,7 @@ export class FakeCoordinator {
     if (effects.length > 0) this.effects = [];
     for (const effect of effects) {
       if (effect.type === 'succeeded' || effect.type === 'failed') program.settle(effect);
+      else if (effect.type === 'doubt') program.doubt(effect.task, effect.fault);
       else if (effect.type === 'notice') this.answer(effect.agent, effect.notice, effect.task !== undefined);
     }
     checkScheduler(scheduler, program.open, sim.scenario);

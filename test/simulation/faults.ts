@@ -12,6 +12,11 @@ export function strike(sim: Simulation, name: FaultName): number {
     case 'killWorker':
       random.pick([...sim.workers])?.crash('a fault killed it', random.chance(0.3));
       return 0;
+    case 'sour':
+    case 'seize':
+    case 'retire':
+      random.pick([...sim.workers].filter(({ readyAt }) => readyAt < timeline.now))?.[name]();
+      return 0;
     case 'killAgent':
       if (machine && random.chance(0.3)) machine.partitionedUntil = Infinity;
       machine?.crash();

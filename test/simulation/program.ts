@@ -40,7 +40,7 @@ export class Program {
     const then = this.open.get(record);
     this.sim.trace?.(
       'program',
-      `${record.spec.name} ${effect.type}`,
+      `${(record.owner as Submission).task.name} ${effect.type}`,
       'fault' in effect ? effect.fault.reason : '',
     );
     demand(this.open.delete(record), 'one outcome', () => `${record.spec.name} got a second`);
@@ -53,6 +53,14 @@ export class Program {
         record.setbacks?.isolation === 'waived',
       );
     then?.(effect.type === 'succeeded');
+  }
+
+  doubt(record: TaskRecord, fault: Fault): void {
+    const submission = record.owner as Submission;
+    this.coordinator.loop.after(this.sim.random.spread(0.01, 50), () => {
+      submission.refused = !submission.task.worthRetrying;
+      this.coordinator.scheduler.decide(record, submission.refused ? fault : undefined);
+    });
   }
 
   private schedule(tasks: readonly Task[]): void {

@@ -18,7 +18,7 @@ const FAULTS = [
   'restartTwice',
   'terminate',
 ] as const;
-export type FaultName = (typeof FAULTS)[number];
+export type FaultName = (typeof FAULTS)[number] | 'sour' | 'seize' | 'retire';
 
 const TRAITS = [
   'slow',
@@ -57,6 +57,10 @@ export interface Task {
   readonly cancelAfterMs: number | undefined;
   /** Submitted once it has its outcome, whichever that is. */
   readonly followUps: Task[];
+  /** It calls `this.retire()`. */
+  retires?: boolean;
+  /** What its `shouldRetry` says. */
+  worthRetrying?: boolean;
 }
 
 export const HEAVY_BYTES = 40 * 1024 * 1024;
@@ -96,10 +100,11 @@ export function scenarioOf(random: Random) {
     badSetups: random.chance(0.2),
     localWorkers: random.pick([0, 0, 1, 2]),
     agents: random.int(1, 3),
+    workersEach: undefined as number | undefined,
     latencyMs: random.spread(0.1, 30),
     syncMs: random.spread(0.2, 40),
     faults: Array.from({ length: kinds.length > 0 ? random.int(1, 6) : 0 }, () => ({
-      name: random.pick(kinds),
+      name: random.pick<FaultName>(kinds),
       at: 20 + random.next() * (spanMs + 100),
     })),
     roots,

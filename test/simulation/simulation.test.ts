@@ -22,7 +22,7 @@ test.each([
   [35_849, 'a dormant task that has to let a killer in'],
   [37_753, 'a suspect whose affinity binds it to a retiring worker'],
 ])('every invariant holds for seed %i: %s', (seed) => {
-  expect(() => new Simulation(seed).run()).not.toThrow();
+  expect(() => new Simulation(seed, []).run()).not.toThrow();
 });
 
 test('a seed replays exactly', () => {

@@ -1,5 +1,6 @@
 import type { Labels } from '../../shared/identity.js';
 import { Audit } from './audit.js';
+import { addBadWorkers, Fitness } from './bad-workers.js';
 import { FakeCoordinator } from './coordinator.js';
 import { strike } from './faults.js';
 import { Disk } from './journal.js';
@@ -12,6 +13,10 @@ import type { FakeWorker } from './worker.js';
 
 export type Trace = (who: string, what: string, detail?: unknown) => void;
 
+/** Adds to a scenario, from random numbers of its own. */
+export type Twist = (scenario: Scenario, random: Random) => void;
+
+const TWISTS: readonly Twist[] = [addBadWorkers];
 const MAX_MS = 600_000;
 const MAX_STEPS = 300_000;
 
@@ -20,6 +25,7 @@ export class Simulation {
   readonly timeline = new Timeline();
   readonly disk = new Disk();
   readonly audit = new Audit(this);
+  readonly fitness = new Fitness(this);
   readonly random: Random;
   readonly scenario: Scenario;
   /** The living remote agents, and the living worker processes. */
@@ -35,9 +41,10 @@ export class Simulation {
   private lastId = 0;
   private fingerprint = 'first';
 
-  constructor(seed: number) {
+  constructor(seed: number, twists = TWISTS) {
     this.random = new Random(seed);
     this.scenario = scenarioOf(this.random);
+    for (const [index, twist] of twists.entries()) twist(this.scenario, new Random(-seed * 16 - index));
   }
 
   get healed(): boolean {
@@ -76,7 +83,7 @@ export class Simulation {
   }
 
   addMachine(labels: Labels): void {
-    const machine = new FakeMachine(this, labels, this.random.int(1, 3));
+    const machine = new FakeMachine(this, labels, this.scenario.workersEach ?? this.random.int(1, 3));
     this.machines.add(machine);
     this.everyMachine.push(machine);
   }

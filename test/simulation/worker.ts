@@ -1,6 +1,6 @@
 import type { ProcessListener, WorkerProcess } from '../../agent/core/host.js';
-import type { Batch, FromWorker, Result, ToWorker } from '../../agent/pipe.js';
-import { type Attempt, Outcome } from '../../shared/protocol/tasks.js';
+import type { Batch, FromWorker, Mark, Result, ToWorker } from '../../agent/pipe.js';
+import { type Attempt, isThrow, Outcome } from '../../shared/protocol/tasks.js';
 import type { Execution } from './audit.js';
 import type { FakeMachine } from './machine.js';
 import { HEAVY_BYTES, payloadOf } from './scenario.js';
@@ -10,6 +10,14 @@ import { Lane, Loop } from './timeline.js';
 export const SETUP_TIMEOUT_MS = 2500;
 /** Two events, so that emitters often have to wait. */
 const EVENT_CREDIT = 8192;
+const UNSTARTED = {
+  type: 'result',
+  outcome: Outcome.Returned,
+  aborted: false,
+  overMemory: false,
+  durationMs: 0,
+  payload: '',
+} as const;
 
 /** A worker process, as agent/worker/ behaves. */
 export class FakeWorker implements WorkerProcess {
@@ -19,6 +27,10 @@ export class FakeWorker implements WorkerProcess {
   readonly learned = new Set<string>();
   readonly running = new Map<number, { execution: Execution; onAbort?: () => void }>();
   diedSilently = false;
+  readyAt = Infinity;
+  /** Its backend is broken, so that every task throws at once. */
+  soured = false;
+  retiring = false;
   private readonly sim: Simulation;
   private readonly inbox: Lane;
   private readonly outbox: Lane;
@@ -26,6 +38,7 @@ export class FakeWorker implements WorkerProcess {
   /** Set-up and replays run in turn, and all else waits for them. */
   private readonly chores: Loop;
   private spool: Result[] = [];
+  private mark: Mark = { batches: 0, at: 0 };
   private maySpool = false;
   private allowance = EVENT_CREDIT;
   private onCredit: (() => void) | undefined;
@@ -72,7 +85,28 @@ export class FakeWorker implements WorkerProcess {
     return spool;
   }
 
+  readMark(): Mark {
+    return this.mark;
+  }
+
   throttle(): void {}
+
+  sour(): void {
+    this.soured = true;
+  }
+
+  /** A leftover timer blocks it for good, in the next moment in which it has no task. */
+  seize(): void {
+    this.loop.run(() => {
+      if (this.running.size > 0 || this.maySpool) return this.loop.after(5, () => this.seize());
+      this.sim.fitness.seized++;
+      this.loop.blockFor(Infinity);
+    });
+  }
+
+  retire(): void {
+    this.loop.run(() => this.askToRetire());
+  }
 
   kill(): void {
     this.sim.timeline.after(this.pipeMs(), () => this.exit('its agent killed it', true));
@@ -97,7 +131,15 @@ export class FakeWorker implements WorkerProcess {
     );
   }
 
+  private askToRetire(): void {
+    if (!this.retiring) this.say({ type: 'retire' });
+    this.retiring = true;
+  }
+
   private receive(message: ToWorker): void {
+    const { now } = this.sim.timeline;
+    if (message.type === 'batch') this.mark = { batches: this.mark.batches + 1, at: now };
+    if (message.type === 'open') this.readyAt = Math.min(this.readyAt, now);
     if (message.type === 'open') this.say({ type: 'ready' });
     else if (message.type === 'stop')
       this.chore(this.sim.random.spread(0.1, 30), () => this.exit('done', false));
@@ -110,11 +152,11 @@ export class FakeWorker implements WorkerProcess {
       attempt?.onAbort?.();
     } else if (message.type === 'batch' && this.sim.scenario.concurrency === 1) {
       this.maySpool = true;
-      this.runInTurn(message, 0);
+      this.runInTurn(message, 0, 0);
     } else if (message.type === 'batch') {
       for (const each of message.attempts)
         this.loop.run(() => {
-          if (each.spec.timeoutMs > 0) this.say({ type: 'started', ticket: each.ticket });
+          if (each.spec.timeoutMs > 0 || each.spec.paced) this.say({ type: 'started', ticket: each.ticket });
           this.start(each, (result) => this.say(result));
         });
     }
@@ -126,21 +168,29 @@ export class FakeWorker implements WorkerProcess {
   }
 
   /** The clock moves, and the process can die, between any two of the real runner's steps. */
-  private runInTurn(batch: Batch, index: number): void {
+  private runInTurn(batch: Batch, index: number, threw: number): void {
     const { timeline, random } = this.sim;
     const gapMs = () => (random.chance(0.03) ? random.spread(1, 30) : 0.005);
-    this.start(batch.attempts[index], (result) => {
-      const last = index === batch.attempts.length - 1 || timeline.now >= batch.deadline || result.overMemory;
+    const attempt = batch.attempts[index];
+    if (attempt.spec.paced) this.say({ type: 'started', ticket: attempt.ticket });
+    this.start(attempt, (result) => {
+      const throws = isThrow(result.outcome) ? threw + 1 : 0;
+      const last =
+        index === batch.attempts.length - 1 ||
+        timeline.now >= batch.deadline ||
+        result.overMemory ||
+        throws >= batch.maxThrows;
       if (last || !this.maySpool || result.payload.length === HEAVY_BYTES) return this.say(result);
       this.spool.push(result);
       this.loop.blockFor(gapMs(), () => {
         if (timeline.now >= batch.deadline) this.say({ type: 'paused' });
-        else this.runInTurn(batch, index + 1);
+        else this.runInTurn(batch, index + 1, throws);
       });
     });
   }
 
-  private start({ ticket, args, number }: Attempt, report: (result: Result) => void): void {
+  private start({ ticket, args, number, spec }: Attempt, report: (result: Result) => void): void {
+    if (this.retiring && !spec.pinned) return report({ ...UNSTARTED, ticket });
     const { audit, timeline, random, scenario } = this.sim;
     const execution = audit.started(Number(args), this);
     const { task } = execution.submission;
@@ -161,6 +211,7 @@ export class FakeWorker implements WorkerProcess {
       });
     };
     const finish = () => {
+      if (task.retires) this.askToRetire();
       if (!task.kills) return end(number <= task.throwsUntil);
       if (!this.running.has(ticket)) return;
       const wholeAgent = task.kills === 'agent' && !this.machine.local;
@@ -169,6 +220,7 @@ export class FakeWorker implements WorkerProcess {
       else this.crash(`${task.name} killed it`, random.chance(0.5));
     };
     const work = () => {
+      if (this.soured && !task.broadcast) return this.loop.blockFor(0.05, () => end(true));
       if (task.manner === 'sync') return this.loop.blockFor(task.durationMs, finish);
       entry.onAbort = task.manner === 'heeds' ? () => end(true) : undefined;
       if (task.durationMs < Infinity) this.loop.after(task.durationMs, finish);

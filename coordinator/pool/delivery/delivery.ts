@@ -57,7 +57,7 @@ export class Delivery {
 
   private readonly revive: Parameters<typeof decode>[1] = (ref) => handleOf(this.callers.program, ref);
 
-  deliver(effect: Effect): void {
+  deliver(effect: Exclude<Effect, { type: 'doubt' }>): void {
     switch (effect.type) {
       case 'succeeded':
         if (effect.task.spec.emits) return this.afterEvents(effect.task, false, () => this.succeed(effect));
@@ -133,7 +133,8 @@ export class Delivery {
     if (hasFiles(task.args)) this.files.ended(task);
   }
 
-  failureOf({ kind, reason, worker, cause, inPart }: Fault): Failure {
+  failureOf({ kind, reason, worker, cause, inPart, failure }: Fault): Failure {
+    if (failure) return failure;
     if (!cause?.length) return { kind, reason, worker };
     try {
       const thrown = this.decode(

@@ -1,5 +1,5 @@
 import type { Labels } from '../../../shared/identity.js';
-import type { TaskSpec } from '../../../shared/protocol/tasks.js';
+import type { Limit, TaskSpec } from '../../../shared/protocol/tasks.js';
 import { isSignal } from '../../../shared/shared-objects.js';
 import { UsageError } from '../../../shared/usage-error.js';
 import type { TaskDefaults, TaskOptions } from '../../api/options.js';
@@ -19,6 +19,7 @@ export const DEFAULT_RULES: Rules = {
   retries: whole(0, true),
   retryDelayMs: rule('a number, 0 or more', (value) => Number.isFinite(value) && (value as number) >= 0),
   crashRetries: whole(0, true),
+  shouldRetry: callback,
 };
 
 const COMMON: Rules = {
@@ -28,6 +29,10 @@ const COMMON: Rules = {
   ...DEFAULT_RULES,
   signal: rule('an AbortSignal', isSignal),
   priority: rule('a finite number', Number.isFinite),
+  limit: rule(
+    "such as { key: 'api', concurrency: 4, perSecond: 10 }",
+    (value) => typeof value === 'object' && value !== null,
+  ),
   requires: rule(
     "labels, such as { gpu: 'a100' }",
     (value) =>
@@ -54,6 +59,8 @@ const RULES = {
   broadcast: { ...COMMON, replay: flag },
 };
 
+const LIMIT: Rules = { key: text, concurrency: whole(1, true), perSecond: positive };
+
 export type Method = keyof typeof RULES;
 
 export const NO_OPTIONS: PlanOptions = Object.freeze({});
@@ -69,6 +76,16 @@ function sameFields<Fields extends object>(a: Fields, b: Fields): boolean {
 function sorted(labels: Labels | undefined): Labels | undefined {
   const entries = Object.entries(labels ?? {});
   return entries.length > 0 ? Object.fromEntries(entries.sort(([a], [b]) => (a < b ? -1 : 1))) : undefined;
+}
+
+/** A copy, or `latest` if that is the same. */
+function limitOf(given: Limit, latest: Limit | undefined): Limit {
+  checkOptions('limit', LIMIT, given);
+  const { key, concurrency, perSecond } = given;
+  if (key === undefined || (concurrency ?? perSecond) === undefined)
+    throw new UsageError('A limit needs a key, and concurrency or perSecond');
+  const limit = { key, concurrency, perSecond: perSecond === Infinity ? undefined : perSecond };
+  return latest && sameFields(limit, latest) ? latest : limit;
 }
 
 /** Checks task options and fills in the defaults. Like tasks share a plan, which saves memory and bytes. */
@@ -94,6 +111,8 @@ export class Planner {
       options.worker ??
       options.affinity ??
       options.requires ??
+      options.limit ??
+      options.shouldRetry ??
       options.onEvent;
     if (custom !== undefined || mode !== 'call') return this.make(name, mode, options);
     let plan = this.plain.get(name);
@@ -118,6 +137,8 @@ export class Planner {
       worker,
       affinity: affinity === undefined ? undefined : String(affinity),
       requires: options.requires && sorted(options.requires),
+      limit: options.limit && limitOf(options.limit, latest?.policy.limit),
+      shouldRetry: options.shouldRetry ?? defaults.shouldRetry,
     };
     const spec: TaskSpec = {
       name,
@@ -127,6 +148,7 @@ export class Planner {
       emits: options.onEvent !== undefined,
       atMostOnce: policy.crashRetries === 0,
       pinned: worker !== undefined,
+      paced: policy.limit?.perSecond ? true : undefined,
     };
     this.latest = {
       spec: latest && sameFields(spec, latest.spec) ? latest.spec : spec,

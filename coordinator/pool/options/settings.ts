@@ -102,7 +102,7 @@ export function settingsOf(given: PoolOptions): Settings {
     agentTimeoutMs: Math.min(options.agentTimeoutMs ?? 15_000, MAX_DELAY_MS),
     journal,
     dashboard: dashboard === undefined ? undefined : parseAddress(dashboard, 'dashboard'),
-    defaults: { timeoutMs, retries, retryDelayMs, crashRetries },
+    defaults: { timeoutMs, retries, retryDelayMs, crashRetries, shouldRetry: options.shouldRetry },
     start: {
       type: 'run',
       concurrency: options.concurrency ?? 1,

@@ -18,7 +18,7 @@ export class Broadcast extends Group<BroadcastResult<unknown>> {
     const { requires } = plan.policy;
     const packed = engine.pack(plan, args);
     if (isPayload(packed)) {
-      const spec = { ...plan.spec, pinned: true };
+      const spec = { ...plan.spec, pinned: true, replayed: options.replay || undefined };
       for (const [index, { info }] of replays.audience(requires).entries()) {
         this.submit({ spec, policy: { ...plan.policy, worker: info.id } }, packed, undefined, index);
       }

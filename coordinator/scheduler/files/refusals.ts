@@ -3,7 +3,7 @@ import type { AgentRecord } from '../agent-record.js';
 import type { World } from '../effects.js';
 import type { Fleet } from '../fleet.js';
 import { satisfies, type TaskRecord } from '../task-record.js';
-import { setbacksOf, type Verdict } from '../verdict.js';
+import type { Verdict } from '../verdict.js';
 
 const FIRST_PAUSE_MS = 1000;
 const MAX_PAUSE_MS = 30_000;
@@ -50,7 +50,6 @@ export class Refusals {
     if (task.spec.pinned || count >= MAX_REFUSALS)
       return { kind: 'encoding', reason: `failed on agent ${agent.hello.name}: ${reason}` };
     this.counts.set(task, count);
-    setbacksOf(task);
     // Longer than the agent's first pause, so that tasks with smaller files get past it.
     return Math.min(MAX_PAUSE_MS, FIRST_PAUSE_MS * 2 ** count);
   }

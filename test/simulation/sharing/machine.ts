@@ -93,6 +93,7 @@ export class PlainWorker implements WorkerProcess {
   credit(): void {}
   throttle(): void {}
   readSpool = () => [];
+  readMark = () => undefined;
 
   kill(): void {
     if (this.loop.dead) return;

@@ -1,0 +1,156 @@
+import { Fifo } from '../../shared/fifo.js';
+import { PriorityQueue } from '../../shared/priority-queue.js';
+import type { Limit } from '../../shared/protocol/tasks.js';
+import { enqueue, type TaskRecord, taskQueue } from './task-record.js';
+
+/** Starts that a late timer has missed by no more than this are made up for. */
+const CATCH_UP_MS = 20;
+
+/** The tasks with one key. */
+class Line {
+  readonly key: string;
+  readonly queue = taskQueue();
+  /** These go first, since their worker is retiring. */
+  readonly rushed = taskQueue();
+  /** The tasks that have been let through, and whose attempt has not ended. */
+  readonly holders = new Set<TaskRecord>();
+  /** Those of them that have a rate and have not started. They could all start at once, so each counts as a start. */
+  readonly unstarted = new Set<TaskRecord>();
+  /** When each recent start stops counting. */
+  readonly expiries = new Fifo<number>();
+  /** Spreads the starts over their second. */
+  nextAt = -Infinity;
+  wakeAt = Infinity;
+
+  constructor(key: string) {
+    this.key = key;
+  }
+
+  get first(): TaskRecord | undefined {
+    return this.rushed.peek() ?? this.queue.peek();
+  }
+
+  /** When a task with this limit may go, as far as can be told now. */
+  opensAt({ concurrency, perSecond }: Limit): number {
+    if (this.holders.size >= (concurrency ?? Infinity)) return Infinity;
+    if (!perSecond) return -Infinity;
+    const full = this.unstarted.size + this.expiries.size >= Math.ceil(perSecond);
+    return full ? (this.expiries.first ?? Infinity) : this.nextAt;
+  }
+}
+
+function limitOf({ policy }: TaskRecord): Limit {
+  return policy.limit as Limit;
+}
+
+/** Keeps the tasks that have a `limit` back until it lets them through. Every method takes only such tasks. */
+export class Limits {
+  private readonly lines = new Map<string, Line>();
+  private readonly changed = new Set<Line>();
+  private readonly timers = new PriorityQueue<{ line: Line; at: number }>((a, b) => a.at < b.at);
+  private readonly pinned = new Set<TaskRecord>();
+  private readonly admit: (task: TaskRecord) => void;
+
+  constructor(admit: (task: TaskRecord) => void) {
+    this.admit = admit;
+  }
+
+  wait(task: TaskRecord): void {
+    enqueue(this.touch(task).queue, task);
+    if (task.spec.pinned) this.pinned.add(task);
+  }
+
+  /** For a task that is running already. */
+  count(task: TaskRecord): void {
+    this.touch(task).holders.add(task);
+  }
+
+  started(task: TaskRecord, now: number): void {
+    const line = this.touch(task);
+    const { perSecond = 1 } = limitOf(task);
+    if (line.unstarted.delete(task)) line.expiries.push(now + (1000 * Math.ceil(perSecond)) / perSecond);
+  }
+
+  /** Its attempt has ended, or it will have none. */
+  release(task: TaskRecord): void {
+    const line = this.touch(task);
+    line.holders.delete(task);
+    line.unstarted.delete(task);
+    this.pinned.delete(task);
+  }
+
+  /**
+   * Puts the tasks first that are pinned to a retiring worker, and returns whether there are any. Those that were
+   * let through before them may be waiting for that worker's replacement, so they give their turn back.
+   */
+  rush(workerId: string): boolean {
+    const tasks = [...this.pinned].filter(({ policy }) => policy.worker === workerId);
+    const lines = tasks.flatMap((task) => this.lines.get(limitOf(task).key) ?? []);
+    for (const line of new Set(lines)) {
+      if (!tasks.some(({ queue }) => queue === line.queue)) continue;
+      for (const task of line.queue.extract(({ policy }) => policy.worker === workerId))
+        enqueue(line.rushed, task);
+      const idle = [...line.holders].filter(({ state, spec }) => state === 'queued' && !spec.pinned);
+      for (const queue of new Set(idle.map(({ queue }) => queue)))
+        for (const task of queue?.extract((each) => line.holders.has(each) && !each.spec.pinned) ?? []) {
+          this.release(task);
+          this.wait(task);
+        }
+      this.changed.add(line);
+    }
+    return tasks.length > 0;
+  }
+
+  /** Takes every waiting task out. */
+  clear(): TaskRecord[] {
+    return [...this.lines.values()].flatMap(({ queue, rushed }) => [...rushed.extract(), ...queue.extract()]);
+  }
+
+  /** Lets through what may go, and returns when to come back. */
+  advance(now: number): number {
+    const { timers, changed } = this;
+    if (this.lines.size === 0) return Infinity;
+    for (let timer = timers.peek(); timer && timer.at <= now; timer = timers.peek()) {
+      timers.pop();
+      if (timer.line.wakeAt !== timer.at) continue;
+      timer.line.wakeAt = Infinity;
+      changed.add(timer.line);
+    }
+    for (const line of changed) {
+      const at = this.serve(line, now);
+      changed.delete(line);
+      if (at < line.wakeAt) timers.push({ line, at });
+      line.wakeAt = Math.min(at, line.wakeAt);
+      if (line.wakeAt === Infinity && line.holders.size === 0 && !line.first) this.lines.delete(line.key);
+    }
+    return timers.peek()?.at ?? Infinity;
+  }
+
+  /** Returns when the line has more to let through, or can be forgotten. */
+  private serve(line: Line, now: number): number {
+    const { expiries } = line;
+    while ((expiries.first ?? Infinity) <= now) expiries.shift();
+    for (let task = line.first; task; task = line.first) {
+      const limit = limitOf(task);
+      const at = line.opensAt(limit);
+      if (at > now) return at;
+      task.queue?.pop();
+      this.pinned.delete(task);
+      line.holders.add(task);
+      if (limit.perSecond) {
+        line.unstarted.add(task);
+        line.nextAt = (now - line.nextAt > CATCH_UP_MS ? now : line.nextAt) + 1000 / limit.perSecond;
+      }
+      this.admit(task);
+    }
+    return expiries.first ?? Infinity;
+  }
+
+  private touch(task: TaskRecord): Line {
+    const { key } = limitOf(task);
+    const line = this.lines.get(key) ?? new Line(key);
+    this.lines.set(key, line);
+    this.changed.add(line);
+    return line;
+  }
+}

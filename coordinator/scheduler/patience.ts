@@ -1,0 +1,15 @@
+const LEAST_MS = 1000;
+const UNKNOWING_MS = 5000;
+
+/** How long it is worth waiting for a busy worker to come free, from how long tasks have lately taken. */
+export class Patience {
+  private longestMs = -1;
+
+  get ms(): number {
+    return this.longestMs < 0 ? UNKNOWING_MS : LEAST_MS + 3 * this.longestMs;
+  }
+
+  succeeded(durationMs: number): void {
+    this.longestMs = Math.max(durationMs, this.longestMs * 0.99);
+  }
+}
