@@ -8,6 +8,7 @@ export type {
   PoolOptions,
   ResultInfo,
   Settled,
+  SshHost,
   TaskOptions,
 } from './api/options.js';
 export type { Pool, PoolEvents, Task } from './api/pool.js';

@@ -15,6 +15,9 @@ const entryPoints = {
   worker: 'agent/worker/index.ts',
   'worker-main': 'agent/worker/main.ts',
   reaper: 'agent/process/reaper.ts',
+  'ssh-agent': 'coordinator/cli/ssh-agent.ts',
+  'ssh-relay': 'agent/ssh/relay.ts',
+  'ssh-unpack': 'agent/ssh/unpack.ts',
 };
 
 await build({

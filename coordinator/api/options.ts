@@ -16,6 +16,18 @@ export interface TaskDefaults {
   crashRetries?: number;
 }
 
+/** A machine that the pool reaches over SSH, and the agent to run there. */
+export interface SshHost {
+  /** As for `ssh`: `box1`, `me@10.0.0.5`, or `box1:2222` with a port. */
+  host: string;
+  /** Default: the host's usable cores. */
+  workers?: number;
+  /** For tasks' `requires`. */
+  labels?: Labels;
+  /** Where its workers run. Default: the home folder. */
+  dir?: string;
+}
+
 export interface PoolOptions<Data = unknown> extends TaskDefaults {
   /** Tells it from the program's other pools in `status`, the dashboard and the journal. Default: its order of creation. */
   name?: string;
@@ -34,6 +46,8 @@ export interface PoolOptions<Data = unknown> extends TaskDefaults {
   };
   /** `host:port` for agents to dial. Port 0 picks one. Default: no port is opened. */
   listen?: string;
+  /** Machines on which to start agents, with the system's `ssh`. They need no Node.js and no copy of anything. */
+  ssh?: readonly (string | SshHost)[];
   /** The cluster's secret. Default: `WARMPOOL_TOKEN`, or else a new one. */
   token?: string;
   /** Sent once to each worker. */

@@ -18,7 +18,6 @@ import {
   TEXT_FLAG,
   textOf,
 } from './flag-values.js';
-import { INTERRUPTED } from './supervise.js';
 
 export const agentFlags = {
   workers: { ...TEXT_FLAG, describe: 'How many cores run tasks, over all pools. Default: the usable cores' },
@@ -83,15 +82,4 @@ function supplyFrom(argv: object): Supply {
 function directory(path: string): string {
   if (existsSync(path) && statSync(path).isDirectory()) return resolve(path);
   throw new UsageError(`--dir must be a folder, and ${resolve(path)} is not`);
-}
-
-/** Aborts at the first signal, with its name. The second ends this process, and the guard then its workers. */
-export function onStopSignals(): AbortSignal {
-  const controller = new AbortController();
-  const onSignal = (signal: NodeJS.Signals): void => {
-    if (controller.signal.aborted) process.exit(INTERRUPTED);
-    controller.abort(signal);
-  };
-  process.on('SIGTERM', onSignal).on('SIGINT', onSignal);
-  return controller.signal;
 }

@@ -1,7 +1,8 @@
 import type { CommandModule } from 'yargs';
 import { parseDestination } from '../../shared/address.js';
-import { agentFlags, agentOptionsOf, onStopSignals } from './agent-flags.js';
+import { agentFlags, agentOptionsOf } from './agent-flags.js';
 import { requiredToken, switchOf, TOKEN_FLAG } from './flag-values.js';
+import { onStopSignals } from './signals.js';
 
 export const agentCommand: CommandModule = {
   command: 'agent <address..>',

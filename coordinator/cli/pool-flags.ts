@@ -8,11 +8,18 @@ import {
   tokenFromFile,
   variablesOf,
 } from './flag-values.js';
+import { sshHostsOf } from './ssh-flags.js';
 
 const group = 'The pool (each also as a variable, such as WARMPOOL_LISTEN):';
 
 /** The flags that `run` and `map` share. */
 export const poolFlags = {
+  ssh: { ...LIST_FLAG, group, describe: 'HOST,HOST to start agents on, over SSH; repeatable' },
+  'ssh-file': {
+    ...LIST_FLAG,
+    group,
+    describe: 'A file of such hosts: one a line, then any flags of `agent`',
+  },
   listen: { ...TEXT_FLAG, group, describe: 'HOST:PORT for agents to dial' },
   workers: { ...TEXT_FLAG, group, describe: 'Local workers; 0 for agents only. Default: the usable cores' },
   journal: { ...TEXT_FLAG, group, describe: 'Keep finished tasks in this folder, and continue from it' },
@@ -24,6 +31,7 @@ export const poolFlags = {
 export function optionsOf(argv: object): Overrides['options'] {
   const workers = textOf(argv, 'workers');
   const options = {
+    hosts: sshHostsOf(argv),
     listen: textOf(argv, 'listen'),
     workers: workers === undefined ? undefined : parseCount('workers', workers, 0),
     journal: textOf(argv, 'journal'),

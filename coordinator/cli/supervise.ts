@@ -2,8 +2,8 @@ import { say } from '../monitor/say.js';
 import { type Supervised, setOverrides } from '../pool/options/overrides.js';
 import { optionsOf } from './pool-flags.js';
 import { showProgress } from './progress.js';
+import { INTERRUPTED } from './signals.js';
 
-export const INTERRUPTED = 130;
 let interrupted = false;
 
 /** After Ctrl-C, the errors that cancelling causes are of no interest. */

@@ -20,6 +20,7 @@ import { say } from '../monitor/say.js';
 import type { RunSettings } from '../scheduler/fleet.js';
 import type { ServedPool } from '../server/pools.js';
 import { tokenFor } from '../server/tokens.js';
+import type { Hosts } from '../ssh/hosts.js';
 import { checkAncestry } from './ancestry.js';
 import { Engine } from './engine.js';
 import { joinLocalAgent } from './local-agent.js';
@@ -78,9 +79,10 @@ class Launch {
   async start(): Promise<Pool> {
     const { settings } = this;
     const token = settings.listen && tokenFor(settings.listen, settings.token);
+    const hosts = settings.ssh.length > 0 ? this.openHosts() : undefined;
     // Nothing is awaited before this, since a journal tells pools apart by their order.
     const journal = settings.journal === undefined ? undefined : await this.openJournal(settings.journal);
-    const shipped = settings.listen && (await this.ship());
+    const shipped = settings.listen || hosts ? await this.ship() : undefined;
     const engine = new Engine(this.describeRun(shipped, journal), journal, shipped?.archive);
     const view = viewOf(engine, settings);
     const shutdown = new Shutdown(engine, () => this.release());
@@ -93,6 +95,8 @@ class Launch {
     engine.taskNames = code.taskNames && new Set(code.taskNames);
     const dashboardUrl = settings.dashboard && (await this.openDashboard(settings.dashboard, view, token));
     const address = settings.listen && token && (await this.listen(settings.listen, token, engine, view));
+    await (await hosts)?.serve(engine, this.served(engine, view));
+    if (shipped) warnOfFailedSetups(engine);
     letLoad(code.entry);
     getOverrides()?.onPool({
       view,
@@ -147,10 +151,17 @@ class Launch {
     const { listen } = await import('../server/listen.js');
     const server = await listen(address, token, this.served(engine, view));
     this.cleanUps.push(() => server.close());
-    warnOfFailedSetups(engine);
     if (!this.settings.token && server.first)
       say(`Agents can join with: ${joinCommand(server.address, token)}`);
     return formatAddress(server.address);
+  }
+
+  private openHosts(): Promise<Hosts> {
+    const hosts = import('../ssh/hosts.js').then(({ Hosts }) => new Hosts(this.settings));
+    // A failure is thrown where they are first needed.
+    const opened = hosts.catch(() => undefined);
+    this.cleanUps.push(async () => (await opened)?.close());
+    return hosts;
   }
 
   private served({ scheduler, delivery, depot, run }: Engine, view: PoolView): ServedPool {

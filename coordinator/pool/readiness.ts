@@ -33,7 +33,7 @@ export function warnOfFailedSetups(engine: Engine): void {
   });
 }
 
-/** `listens` is whether more workers may come than there are. */
+/** `listens` is whether agents that the pool did not start may join. */
 export async function waitForWorkers(
   engine: Engine,
   listens: boolean,
@@ -42,7 +42,7 @@ export async function waitForWorkers(
 ): Promise<void> {
   check('The count of workers', whole(0), count);
   checkOptions('waitForWorkers', { timeoutMs: atLeast(0) }, options);
-  const { fleet } = engine.scheduler;
+  const { fleet, outlook } = engine.scheduler;
   const { timeoutMs = Infinity } = options;
   let watcher = (): void => {};
   let timer: NodeJS.Timeout | undefined;
@@ -52,7 +52,13 @@ export async function waitForWorkers(
       watcher = () => {
         if (countReady(fleet) >= count) resolve();
         else if (engine.refusal) reject(new Error(give(`when the pool ${engine.refusal}`)));
-        else if (!listens && fleet.workers.size - fleet.census.failed < count) {
+        else if (listens || fleet.workers.size - fleet.census.failed >= count) return;
+        else if (outlook) {
+          if (outlook.expects(undefined)) return;
+          const troubles = outlook.troubles();
+          const error = troubles ? new Error(give(`when SSH hosts failed. ${troubles}`)) : setupError(engine);
+          if (error) reject(error);
+        } else {
           reject(
             setupError(engine) ??
               new Error(

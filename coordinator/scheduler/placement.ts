@@ -4,6 +4,7 @@ import { isAddressed } from '../../shared/protocol/tasks.js';
 import type { AffinityGroup, WorkerRecord } from './agent-record.js';
 import type { Fault } from './effects.js';
 import type { Fleet } from './fleet.js';
+import type { Outlook } from './outlook.js';
 import { enqueue, satisfies, type TaskRecord, taskQueue } from './task-record.js';
 
 /** Affinity keys are hashed into this many buckets, so that any number of keys takes bounded memory. */
@@ -126,13 +127,16 @@ export class Placement {
     return false;
   }
 
-  /** Fails the tasks whose every possible worker has failed its set-up. */
-  failHopeless(): void {
+  /** Fails the tasks whose every possible worker has failed its set-up, or will never come. */
+  failHopeless(outlook: Outlook | undefined): void {
     for (const backlog of this.backlogs.values()) {
       if (sizeOf(backlog) === 0) continue;
+      const despair = outlook?.despair(backlog.requires);
+      if (!despair && this.fleet.census.failed === 0) continue;
       const workers = this.workersFor(backlog);
-      if (!workers[0] || workers.some(({ state }) => state !== 'failed')) continue;
-      const fault = setupFault(workers[0]);
+      if (workers.some(({ state }) => state !== 'failed') || outlook?.expects(backlog.requires)) continue;
+      const fault = workers[0] ? setupFault(workers[0]) : despair;
+      if (!fault) continue;
       for (const queue of queuesOf(backlog)) for (const task of queue.extract()) this.fail(task, fault);
     }
   }

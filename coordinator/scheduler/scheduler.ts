@@ -9,6 +9,7 @@ import type { Fault, Succeeded, World } from './effects.js';
 import { Nearness } from './files/nearness.js';
 import { Fleet, type RunSettings } from './fleet.js';
 import { Limits } from './limits.js';
+import type { Outlook } from './outlook.js';
 import { Patience } from './patience.js';
 import { Placement } from './placement.js';
 import { Quota } from './quota.js';
@@ -28,6 +29,7 @@ const MAX_JOURNAL_BACKLOG_BYTES = 64 * 1024 * 1024;
 export class Scheduler {
   readonly fleet: Fleet;
   readonly replays: Replays;
+  outlook: Outlook | undefined;
   private readonly world: World;
   private readonly run: RunSettings;
   private readonly placement: Placement;
@@ -133,6 +135,12 @@ export class Scheduler {
     this.world.wake();
   }
 
+  /** Call again whenever what it says has changed. */
+  foresee(outlook: Outlook): void {
+    this.outlook = outlook;
+    this.world.wake();
+  }
+
   greet(hello: Hello, link: AgentLink): AgentRecord | undefined {
     const agent = this.fleet.greet(hello, link);
     if (agent) this.dispatch.reconsider(agent);
@@ -165,7 +173,7 @@ export class Scheduler {
     this.quota.distribute(recovery?.waiting ?? false);
     if (this.workersChanged) placement.bindWaiting();
     this.workersChanged = false;
-    if (fleet.census.failed > 0) placement.failHopeless();
+    if (fleet.census.failed > 0 || this.outlook) placement.failHopeless(this.outlook);
     if ((world.journal?.backlogBytes ?? 0) < MAX_JOURNAL_BACKLOG_BYTES)
       next = Math.min(next, this.dispatch.run(now));
     else this.gate.afterSync(() => world.wake());

@@ -1,4 +1,5 @@
 import type { PoolView } from '../../monitor/observer.js';
+import type { HostSettings } from './ssh-hosts.js';
 
 /** A pool, as the command that runs the program sees it. */
 export interface Supervised {
@@ -13,6 +14,7 @@ export interface Supervised {
 export interface Overrides {
   readonly options: {
     listen?: string;
+    hosts?: HostSettings[];
     workers?: number;
     journal?: string;
     dashboard?: string;

@@ -10,6 +10,7 @@ import { NAME, nameNextPool, type PoolName } from './name.js';
 import { getOverrides } from './overrides.js';
 import { DEFAULT_RULES } from './plan.js';
 import { localWorkersOf, needOf } from './resources.js';
+import { type HostSettings, hostsOf, SSH } from './ssh-hosts.js';
 import { atLeast, checkOptions, flag, positive, type Rules, rule, text, whole } from './validate.js';
 import { ENV, EXEC_ARGV, environmentOf, inheritedFlags } from './worker-launch.js';
 
@@ -21,6 +22,7 @@ const RULES: Rules = {
   maxWorkers: whole(1, true),
   resources: rule('anything', () => true),
   listen: text,
+  ssh: SSH,
   token: { ...text, secret: true },
   data: rule('anything', () => true),
   files: rule(
@@ -50,6 +52,7 @@ export interface Settings extends PoolName {
   /** What the local workers have of this machine. */
   readonly supply: Supply;
   readonly listen: Address | undefined;
+  readonly ssh: readonly HostSettings[];
   readonly token: string | undefined;
   readonly data: unknown;
   readonly files: readonly (string | URL)[];
@@ -78,12 +81,16 @@ export function settingsOf(given: PoolOptions): Settings {
   checkOptions('createPool', RULES, given);
   const options = { ...given, ...getOverrides()?.options };
   const { listen, dashboard, journal, data, timeoutMs, retries, retryDelayMs, crashRetries } = options;
+  const ssh = hostsOf(given.ssh, getOverrides()?.options.hosts);
+  const remote = listen !== undefined || ssh.length > 0;
   const token = options.token ?? (process.env.WARMPOOL_TOKEN || undefined);
   const need = needOf(options);
   const { workers, supply, misfit } = localWorkersOf(options, need);
-  if (misfit && !listen) throw new UsageError(`The pool fits nowhere: on this machine, a worker ${misfit}.`);
-  if (workers === 0 && !listen)
-    throw new UsageError('With 0 workers nothing could run. Set listen (--listen), so that agents can join.');
+  if (misfit && !remote) throw new UsageError(`The pool fits nowhere: on this machine, a worker ${misfit}.`);
+  if (workers === 0 && !remote)
+    throw new UsageError(
+      'With 0 workers nothing could run. Set listen (--listen), so that agents can join, or name hosts in ssh (--ssh).',
+    );
   if (token !== undefined && (listen || options.token)) checkToken(token);
   if (listen && journal && !token) {
     throw new UsageError(
@@ -95,6 +102,7 @@ export function settingsOf(given: PoolOptions): Settings {
     workers,
     supply,
     listen: listen === undefined ? undefined : parseAddress(listen, 'listen'),
+    ssh,
     token,
     data,
     files: options.files ?? [],

@@ -1,0 +1,68 @@
+import { readdirSync, rmSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { folder, until } from '../support/processes.js';
+import { homeOf, job, printed, processesOn, runJob, withSsh } from './hosts.js';
+
+const WHERE = `const pool = await open();
+  await pool.waitForWorkers(Number(process.argv[2] ?? 1));
+  print((await pool.broadcast('where')).map(({ value }) => value));
+  await pool.close();`;
+const cacheOf = (host) => join(homeOf(host), '.cache/warmpool/ssh');
+const filesOf = (host) => readdirSync(cacheOf(host), { recursive: true }).map(String);
+
+/** Passes the commands on, and a trickle of the data that follows them, until it has passed on `bytes`. */
+const throttled = (bytes) =>
+  withSsh(`node -e '
+    let left = ${bytes};
+    for await (const chunk of process.stdin) {
+      process.stdout.write(chunk);
+      if ((left -= chunk.length) < 0) process.exit();
+      await new Promise((resolve) => setTimeout(resolve, chunk.length / 1000));
+    }' --input-type=module | "$SSH" "$@"`);
+
+test('a slow install shows its progress, and one that is cut leaves nothing', async () => {
+  rmSync(cacheOf('bare1'), { recursive: true, force: true });
+  const run = runJob(job(WHERE), ['--ssh', 'bare1'], throttled(3e6));
+  await until(() => run.stderr.includes('failed, and will be tried again'), 120_000);
+  expect(run.stderr).toMatch(/Installing Node\.js on bare1: \d of \d\d MB/);
+  run.child.kill('SIGINT');
+  await run.ended;
+  await until(() => processesOn('bare1').length === 0);
+  expect(filesOf('bare1').filter((name) => name.includes('/'))).toEqual([]);
+});
+
+test('hosts with nothing get Node.js and warmpool once, and are left with no process', async () => {
+  const cwd = job(WHERE, { hosts: 'bare1 --workers 1\nbare2 --workers 1' });
+  const stamps = () => filesOf('bare2').map((name) => statSync(join(cacheOf('bare2'), name)).ino);
+  const first = await printed(runJob(cwd, ['--ssh-file', 'hosts', '--', '2']));
+  expect(first.map(({ host, node }) => `${host} ${node}`).sort()).toEqual(
+    ['bare1', 'bare2'].map((host) => `${host} ${process.version}`),
+  );
+  expect(processesOn('bare1', 'bare2')).toEqual([]);
+  expect(statSync(cacheOf('bare1')).mode & 0o77).toBe(0);
+
+  const before = stamps();
+  const again = runJob(cwd, ['--ssh-file', 'hosts', '--', '2']);
+  expect(await printed(again)).toHaveLength(2);
+  expect(again.stderr).toBe('');
+  expect(stamps()).toEqual(before);
+});
+
+test('a copy of warmpool that has lost a file is sent again', async () => {
+  for (const name of filesOf('bare1').filter((name) => name.endsWith('/ssh-agent.js')))
+    rmSync(join(cacheOf('bare1'), name));
+  const cwd = job(WHERE, { hosts: 'bare1 --workers 1' });
+  expect(await printed(runJob(cwd, ['--ssh-file', 'hosts']))).toMatchObject([{ host: 'bare1' }]);
+});
+
+test('a host of another system that has no Node.js is told what it needs, and sent nothing', async () => {
+  const log = join(folder(), 'sent');
+  const env = withSsh(
+    `{ echo 'uname() { echo Plan9 mips; }; HOME=/tmp/elsewhere'; exec tee -a '${log}'; } | "$SSH" "$@"`,
+  );
+  const { code, stderr } = await runJob(job(WHERE), ['--ssh', 'bare1'], env).ended;
+  expect(code).toBe(1);
+  expect(stderr).toMatch(/has no Node\.js 20\.19.*the host is Plan9 mips\nInstall one on the host/);
+  expect(statSync(log).size).toBeLessThan(10_000);
+});

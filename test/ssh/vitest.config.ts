@@ -1,0 +1,25 @@
+import { fileURLToPath } from 'node:url';
+import { defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
+
+/** The first file finds the hosts empty, and the last leaves one dead. */
+const rank = ({ moduleId }) =>
+  moduleId.endsWith('/install.test.ts') ? -1 : +moduleId.endsWith('/unplugged.test.ts');
+
+class Order extends BaseSequencer {
+  override async sort(files) {
+    return files.toSorted((a, b) => rank(a) - rank(b) || a.moduleId.localeCompare(b.moduleId));
+  }
+}
+
+export default defineConfig({
+  root: fileURLToPath(new URL('../..', import.meta.url)),
+  test: {
+    include: ['test/ssh/*.test.ts'],
+    testTimeout: 240_000,
+    hookTimeout: 300_000,
+    // The tests share the hosts, and count the processes on them.
+    fileParallelism: false,
+    sequence: { sequencer: Order },
+  },
+});
