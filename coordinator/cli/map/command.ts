@@ -12,6 +12,10 @@ export const mapCommand: CommandModule = {
       .options(poolFlags)
       .example("ls *.log | $0 map --command 'gzip -k -- {}'", 'One command for each line')
       .example("$0 map pages.csv --command 'curl -so {id}.html {url}'", 'Fields by column name')
+      .example(
+        "ls *.log | $0 map --ssh box1 --transfer --return {}.gz --command 'gzip -k {}'",
+        'Files out and back',
+      )
       .example('$0 map texts.jsonl --task tasks.ts#score --records', 'A function, with one record an input')
       .example(
         "$0 map texts.txt --backend 'python3 -u model.py' --ship model.py",

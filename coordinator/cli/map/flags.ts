@@ -3,6 +3,7 @@ import { LIST_FLAG, TEXT_FLAG } from '../flag-values.js';
 import { FORMATS, type Format } from './input/input.js';
 
 const WHAT = 'What to run (one of the first three):';
+const FILES = 'Files:';
 const INPUT = 'Input:';
 const OUTPUT = 'Output and failures:';
 const last = <T>(given: T | T[]): T => (Array.isArray(given) ? (given.at(-1) as T) : given);
@@ -16,8 +17,18 @@ export const mapFlags = {
   ready: { ...text, group: WHAT, describe: "A RegExp for the line that ends the backend's start-up" },
   ship: {
     ...LIST_FLAG,
-    group: WHAT,
+    group: FILES,
     describe: 'Send this file or folder to agents; repeatable',
+  },
+  transfer: {
+    type: 'boolean',
+    group: FILES,
+    describe: 'Each input is a path: send it. Adds {.} {/} {//} and {/.}',
+  },
+  return: {
+    ...LIST_FLAG,
+    group: FILES,
+    describe: 'TEMPLATE of a path that comes back, to the same place; repeatable',
   },
   format: {
     ...TEXT_FLAG,

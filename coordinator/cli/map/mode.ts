@@ -2,12 +2,14 @@ import { isUtf8 } from 'node:buffer';
 import { resolve } from 'node:path';
 import { packageFile } from '../../../shared/package-file.js';
 import { messageOf, UsageError } from '../../../shared/usage-error.js';
+import type { FileRef, TaskOptions } from '../../index.js';
 import { say } from '../../monitor/say.js';
+import { shipmentOf } from './files/ship.js';
+import { withFiles } from './files/transfer.js';
 import type { MapFlags } from './flags.js';
 import type { Input } from './input/input.js';
 import { markLocalWorkers } from './tasks/local.js';
 import type { Job } from './tasks/module.js';
-import { pack } from './tasks/shipped.js';
 import { Template } from './template/template.js';
 import { toJson } from './to-json.js';
 
@@ -20,13 +22,16 @@ export interface Mode {
   readonly identity: string;
   /** The task's argument. It may throw UnfitInput. */
   argument(input: Input): unknown;
+  readonly callbacks?: Pick<TaskOptions, 'onResult' | 'onError'>;
   /** A result as stdout shows it. */
   plain(value: unknown): string | Uint8Array;
   /** A result as the members of a record. */
   members(value: unknown): object;
+  /** How a file in a result is shown. */
+  readonly pathOf?: (file: FileRef) => string;
 }
 
-export function chooseMode(flags: MapFlags): Mode {
+export async function chooseMode(flags: MapFlags): Promise<Mode> {
   const given = (['task', 'command', 'backend'] as const).filter((flag) => flags[flag] !== undefined);
   const [flag] = given;
   if (flag === undefined || given.length > 1) {
@@ -38,7 +43,12 @@ export function chooseMode(flags: MapFlags): Mode {
   if (text.trim() === '') throw new UsageError(`--${flag} is empty.`);
   if (flags.pty && flag !== 'backend') throw new UsageError('--pty goes with --backend.');
   if (flags.ready !== undefined && flag !== 'backend') throw new UsageError('--ready goes with --backend.');
-  return { task: taskMode, command: commandMode, backend: backendMode }[flag](text, flags);
+  const mode = await { task: taskMode, command: commandMode, backend: backendMode }[flag](text, flags);
+  return movesFiles(flags) ? withFiles(mode, flags) : mode;
+}
+
+function movesFiles(flags: MapFlags): boolean {
+  return Boolean(flags.transfer || flags.return?.length);
 }
 
 function taskMode(text: string, flags: MapFlags): Mode {
@@ -48,18 +58,20 @@ function taskMode(text: string, flags: MapFlags): Mode {
   return {
     module: resolve(path),
     task,
-    poolOptions: { files: (flags.ship ?? []).map((file) => resolve(file)) },
+    poolOptions: { files: shippedBy(flags) },
     identity: `task ${resolve(path)}#${task}`,
     argument: ({ value }) => value,
-    plain: (value) => `${toJson(value)}\n`,
+    plain(value) {
+      return `${toJson(value, this.pathOf)}\n`;
+    },
     members: (value) => ({ value: value ?? null }),
   };
 }
 
-function commandMode(text: string, flags: MapFlags): Mode {
-  const template = new Template(text, say);
+async function commandMode(text: string, flags: MapFlags): Promise<Mode> {
+  const template = new Template(text, say, flags.transfer);
   return {
-    ...builtIn(flags),
+    ...(await builtIn(flags)),
     task: 'command',
     identity: `command ${text}`,
     argument: (input) => template.render(input),
@@ -73,9 +85,9 @@ function commandMode(text: string, flags: MapFlags): Mode {
   };
 }
 
-function backendMode(text: string, flags: MapFlags): Mode {
+async function backendMode(text: string, flags: MapFlags): Promise<Mode> {
   return {
-    ...builtIn(flags),
+    ...(await builtIn(flags)),
     task: 'request',
     identity: flags.ready === undefined ? `backend ${text}` : `backend ${text}\0${flags.ready}`,
     argument: ({ json, value }) => json ?? value,
@@ -84,15 +96,21 @@ function backendMode(text: string, flags: MapFlags): Mode {
   };
 }
 
-function builtIn(flags: MapFlags): Pick<Mode, 'module' | 'poolOptions'> {
+async function builtIn(flags: MapFlags): Promise<Pick<Mode, 'module' | 'poolOptions'>> {
   markLocalWorkers();
+  const module = packageFile('dist/map-tasks.js');
   const data: Job = {
-    files: pack(flags.ship ?? []),
+    shipped: await shipmentOf(flags.ship ?? [], module),
+    cwd: movesFiles(flags) ? process.cwd() : undefined,
     backend: flags.backend,
     pty: flags.pty ?? false,
     ready: flags.ready === undefined ? undefined : readyPattern(flags.ready),
   };
-  return { module: packageFile('dist/map-tasks.js'), poolOptions: { data } };
+  return { module, poolOptions: { data, files: shippedBy(flags) } };
+}
+
+function shippedBy(flags: MapFlags): string[] {
+  return (flags.ship ?? []).map((file) => resolve(file));
 }
 
 function readyPattern(text: string): RegExp {

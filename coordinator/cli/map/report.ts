@@ -27,14 +27,14 @@ const FLUSH_LENGTH = 64 * 1024;
 /** Writes results to stdout and failures to stderr. */
 export class Report {
   failures = 0;
-  readonly #mode: Pick<Mode, 'plain' | 'members'>;
+  readonly #mode: Pick<Mode, 'plain' | 'members' | 'pathOf'>;
   /** Whether each record says which file its input is from. */
   readonly #namesFiles: boolean;
   readonly #asRecords: boolean;
   /** Gathered until the event loop turns, since a write costs more than a fast task. */
   #gathered = '';
 
-  constructor(mode: Pick<Mode, 'plain' | 'members'>, namesFiles: boolean, asRecords: boolean) {
+  constructor(mode: Pick<Mode, 'plain' | 'members' | 'pathOf'>, namesFiles: boolean, asRecords: boolean) {
     this.#mode = mode;
     this.#namesFiles = namesFiles;
     this.#asRecords = asRecords;
@@ -70,7 +70,7 @@ export class Report {
   #recordOf({ index, record, source }: Entry, ok: boolean, members: object): string {
     const input = 'problem' in record ? toJson(record.text) : (record.json ?? toJson(record.value));
     const file = this.#namesFiles ? `"file":${toJson(source)},` : '';
-    return `{"index":${index},${file}"line":${record.line},"input":${input},"ok":${ok},${toJson(members).slice(1)}\n`;
+    return `{"index":${index},${file}"line":${record.line},"input":${input},"ok":${ok},${toJson(members, this.#mode.pathOf).slice(1)}\n`;
   }
 
   #write(output: string | Uint8Array): void {

@@ -6,26 +6,35 @@ import { say } from '../../monitor/say.js';
 import { parseCount, parseDuration, textOf } from '../flag-values.js';
 import { supervise, wasInterrupted } from '../supervise.js';
 import type { MapFlags } from './flags.js';
+import { UnfitInput } from './input/input.js';
 import { Ledger } from './ledger.js';
 import { chooseMode, type Mode } from './mode.js';
 import { drained, isBackedUp, write } from './output.js';
 import { type Failure, Report } from './report.js';
 import { openSource, type Source } from './source.js';
-import { UnfitInput } from './template/template.js';
+import { LEFT_FILES } from './tasks/left-files.js';
+
+const MOST_TOLD = 10_000;
 
 export async function runMap(flags: MapFlags): Promise<void> {
   const limits = limitsOf(flags);
   const journal = textOf(flags, 'journal');
-  const mode = chooseMode(flags);
+  const mode = await chooseMode(flags);
   const source = openSource(flags);
   try {
     supervise({ ...flags, journal: journal && journalFor(journal, mode) });
     const pool = await createPool(mode.module, { ...mode.poolOptions, ...limits });
-    // Stdout carries results only.
-    pool.on('log', ({ line }) => write(process.stderr, `${line}\n`));
+    const told = new Set<string>();
+    pool.on('log', ({ line }) => {
+      // Every worker of an agent finds the same files in its folder.
+      if (told.has(line)) return undefined;
+      if (line.startsWith(LEFT_FILES) && told.size < MOST_TOLD) told.add(line);
+      // Stdout carries results only.
+      return write(process.stderr, `${line}\n`);
+    });
     const run = new Run(mode, source, flags);
     try {
-      const options = { settled: true, signal: run.signal } as const;
+      const options = { ...mode.callbacks, settled: true, signal: run.signal } as const;
       const method = flags.unordered ? 'imapUnordered' : 'imap';
       for await (const item of pool[method](mode.task, run.arguments(), options)) {
         if (item.ok) run.ledger.settle(item.index, { value: item.value });
@@ -139,6 +148,8 @@ class Run {
 
 function failureOf({ kind, message, cause, attempts }: TaskError): Failure {
   const reason = message.replace(/^Task \S+ /, '');
+  // The only callback is the one that saves returned files.
+  if (kind === 'callback') return { kind: 'encoding', message: messageOf(cause), attempts };
   if (!(cause instanceof Error) || kind !== 'thrown') return { kind, message: reason, attempts };
   if (cause.name !== 'CommandError') return { kind, message: reason, attempts, stack: cause.stack };
   const { exitCode, stdout, stderr } = cause as Error & Record<string, unknown>;

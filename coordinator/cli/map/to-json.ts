@@ -1,5 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { isBoxedPrimitive, isTypedArray } from 'node:util/types';
+import { FILE_REF } from '../../../shared/codec/index.js';
+import type { FileRef } from '../../index.js';
 
 /** Stands in front of an integer while it passes through JSON as a string. No result can know it. */
 const BIG = randomUUID();
@@ -7,16 +9,18 @@ const MARKED_INTEGER = new RegExp(`"${BIG}(-?\\d+)"`, 'g');
 
 /**
  * JSON on one line, which also keeps what `JSON.stringify` refuses or garbles: BigInt, Map, Set, Error and
- * typed arrays. Throws for any other object that it would empty.
+ * typed arrays. Throws for any other object that it would empty. A file becomes what `pathOf` gives.
  */
-export function toJson(value: unknown): string {
+export function toJson(value: unknown, pathOf: (file: FileRef) => string = refuseFile): string {
   if (typeof value === 'string' || typeof value === 'number') return JSON.stringify(value);
   const replaced = new Map<unknown, unknown>();
   function replace(this: Record<string, unknown>, key: string, part: unknown): unknown {
     if (typeof part === 'bigint') return `${BIG}${part}`;
-    if (typeof part !== 'object' || part === null) return part;
-    // A Buffer has been through its own toJSON by now.
+    // A file or a Buffer has been through its own toJSON by now.
     const original = this[key];
+    if (typeof original === 'object' && original !== null && FILE_REF in original)
+      return pathOf(original as unknown as FileRef);
+    if (typeof part !== 'object' || part === null) return part;
     if (isTypedArray(original)) return [...original];
     if (part instanceof Map || part instanceof Set || part instanceof Error) {
       // The same stand-in each time, so that a cycle is still seen as one.
@@ -29,6 +33,11 @@ export function toJson(value: unknown): string {
   }
   const text: string | undefined = JSON.stringify(value, replace);
   return text?.replace(MARKED_INTEGER, '$1') ?? 'null';
+}
+
+/** Its copy would be gone when the command ends. */
+function refuseFile({ name }: FileRef): never {
+  throw new TypeError(`it holds the file ${name}. Say where that goes with --return`);
 }
 
 function standIn(value: Map<unknown, unknown> | Set<unknown> | Error): unknown {

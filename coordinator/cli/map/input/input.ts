@@ -35,6 +35,9 @@ export interface Malformed {
 
 export type InputRecord = Input | Malformed;
 
+/** This input cannot become a task, although others can. */
+export class UnfitInput extends Error {}
+
 export function textOf(record: InputRecord): string {
   return 'problem' in record ? record.text : (record.json ?? String(record.value));
 }

@@ -4,7 +4,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, describe, expect, test } from 'vitest';
-import { Template, UnfitInput } from '../../../../../coordinator/cli/map/template/template.js';
+import { UnfitInput } from '../../../../../coordinator/cli/map/input/input.js';
+import { Template } from '../../../../../coordinator/cli/map/template/template.js';
 
 const cwd = mkdtempSync(join(tmpdir(), 'warmpool-template-'));
 writeFileSync(join(cwd, 'decoy'), '');
