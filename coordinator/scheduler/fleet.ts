@@ -73,7 +73,8 @@ export class Fleet {
       link.close(hello.protocol !== PROTOCOL ? this.mismatch(hello) : stale ? undefined : ending);
       return undefined;
     }
-    if (resumes && agent?.stalls.note(agent.session, hello, this.clock, this.run.agentTimeoutMs)) {
+    const now = this.clockAt(this.world.now());
+    if (resumes && agent?.stalls.note(agent.session, hello, now, this.run.agentTimeoutMs)) {
       this.world.emit({ type: 'warning', text: stallWarning(hello.name) });
       this.remove(agent, 'lost');
       link.close();

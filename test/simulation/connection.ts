@@ -12,7 +12,7 @@ import type { FakeMachine } from './machine.js';
 import type { Simulation } from './simulation.js';
 import { Lane } from './timeline.js';
 
-/** Both ends of a Join stream, as agent/connection.ts and coordinator/server/join.ts behave. */
+/** Both ends of a link, as agent/connection.ts and coordinator/server/join.ts behave. */
 export class FakeConnection implements AgentLink {
   readonly local = false;
   /** A direction that has lost something delivers nothing more, not even the end of the stream. */
@@ -24,6 +24,7 @@ export class FakeConnection implements AgentLink {
   private agentIsOpen = true;
   private serverIsOpen = true;
   private welcomed = false;
+  private choked = false;
   private silentBeats = 0;
 
   constructor(private readonly machine: FakeMachine) {
@@ -65,7 +66,8 @@ export class FakeConnection implements AgentLink {
   }
 
   send(packet: Packet<ToAgent>): void {
-    if (this.serverIsOpen) this.toAgent(() => this.coordinator.download(this.machine, packet));
+    if (!this.serverIsOpen) return;
+    this.toAgent(() => this.chokes('down', packet) || this.coordinator.download(this.machine, packet));
   }
 
   hurry(tickets: number[]): void {
@@ -97,11 +99,22 @@ export class FakeConnection implements AgentLink {
 
   private upload(packet: Packet<ToCoordinator>): void {
     this.toServer(() => {
-      if (!this.agent || this.agent.state === 'gone') return;
+      if (!this.agent || this.agent.state === 'gone' || this.chokes('up', packet)) return;
       this.coordinator.scheduler.fleet.heard(this.agent);
       this.coordinator.liveness.heard(this.agent, this.machine);
       this.coordinator.upload(this.agent, packet);
     });
+  }
+
+  /** Whether the connection breaks under this packet. Then nothing behind it arrives either. */
+  private chokes(direction: 'up' | 'down', { messages }: Packet<unknown>): boolean {
+    const { choke } = this.machine;
+    if (this.choked) return true;
+    if (messages.length === 0 || !this.agent) return false;
+    this.choked = choke?.direction === direction && this.sim.timeline.now < choke.until;
+    this.coordinator.liveness.carried(this.agent, direction, !this.choked);
+    if (this.choked) this.reset();
+    return this.choked;
   }
 
   private listen(): void {

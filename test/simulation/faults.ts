@@ -7,7 +7,7 @@ export function strike(sim: Simulation, name: FaultName): number {
   const machine = random.pick([...sim.machines]);
   const lastsMs = random.spread(30, 2 * scenario.agentTimeoutMs);
   sim.trace?.('FAULT', name, { machine: machine?.name, lastsMs });
-  if (machine && /freeze|halfOpen|partition/.test(name)) machine.troubled = true;
+  if (machine && /freeze|halfOpen|partition|choke/.test(name)) machine.troubled = true;
   switch (name) {
     case 'killWorker':
       random.pick([...sim.workers])?.crash('a fault killed it', random.chance(0.3));
@@ -33,6 +33,11 @@ export function strike(sim: Simulation, name: FaultName): number {
     case 'partition':
       if (machine) machine.partitionedUntil = timeline.now + lastsMs;
       return lastsMs + scenario.agentTimeoutMs;
+    case 'choke': {
+      const until = timeline.now + 2 * lastsMs;
+      if (machine) machine.choke = { direction: random.pick(['up', 'down'] as const), until };
+      return 2 * lastsMs + scenario.agentTimeoutMs;
+    }
     case 'drain':
       machine?.loop.run(() => machine.agent.leave());
       return 0;

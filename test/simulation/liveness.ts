@@ -9,6 +9,11 @@ import { demand } from './violation.js';
 export class Liveness {
   blockedMs = 0;
   private readonly contacts = new Map<AgentRecord, { machine: FakeMachine; at: number }>();
+  /** For each direction: when a message last arrived, and when links have broken under the next. */
+  private readonly flows = new WeakMap<
+    AgentRecord,
+    Record<'up' | 'down', { at: number; breaks: number[] }>
+  >();
   /** The agents of the last incarnation that have not returned. */
   private readonly awaited: Set<string>;
 
@@ -21,6 +26,22 @@ export class Liveness {
 
   heard(agent: AgentRecord, machine: FakeMachine): void {
     this.contacts.set(agent, { machine, at: this.sim.timeline.now });
+  }
+
+  carried(agent: AgentRecord, direction: 'up' | 'down', arrived: boolean): void {
+    const { timeline, scenario } = this.sim;
+    const flows = this.flows.get(agent) ?? { up: { at: 0, breaks: [] }, down: { at: 0, breaks: [] } };
+    this.flows.set(agent, flows);
+    if (arrived) flows[direction] = { at: timeline.now, breaks: [] };
+    else flows[direction].breaks.push(timeline.now);
+    // The coordinator judges at reconnects, each of which lies between two breaks.
+    const { breaks } = flows[direction];
+    const circles = breaks.length > 6 && (breaks.at(-2) ?? 0) - breaks[1] > scenario.agentTimeoutMs;
+    demand(
+      !circles || this.blockedMs > 0 || agent.state === 'gone',
+      'no endless reconnects',
+      () => agent.hello.name,
+    );
   }
 
   returned(agent: AgentRecord): void {
@@ -39,7 +60,14 @@ export class Liveness {
     const { audit, timeline, scenario } = this.sim;
     const { machine, at = 0 } = this.contacts.get(agent) ?? {};
     const silent = timeline.now - at >= scenario.agentTimeoutMs - heartbeatMs(scenario.agentTimeoutMs) - 2;
-    demand(!this.isThere(agent) || (machine?.troubled && silent), 'no false loss', () => agent.hello.name);
+    const flows = this.flows.get(agent);
+    const stalledAt = Math.min(flows?.up.at ?? 0, flows?.down.at ?? 0);
+    const stalled = agent.stalls.hopeless && timeline.now - stalledAt >= scenario.agentTimeoutMs - 2;
+    demand(
+      !this.isThere(agent) || (machine?.troubled && (silent || stalled)),
+      'no false loss',
+      () => agent.hello.name,
+    );
     audit.lose(agent.membership);
   }
 

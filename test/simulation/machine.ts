@@ -21,6 +21,8 @@ export class FakeMachine implements Host {
   connection: FakeConnection | undefined;
   /** Until then, nothing that it sends or is sent arrives. */
   partitionedUntil = 0;
+  /** Until then, a connection breaks under any message in that direction. */
+  choke: { direction: 'up' | 'down'; until: number } | undefined;
   /** It has been frozen or cut off, so it may fairly be declared lost. */
   troubled = false;
   /** The prefix of its workers' ids, in its latest run. */

@@ -11,6 +11,7 @@ const FAULTS = [
   'cut',
   'halfOpen',
   'partition',
+  'choke',
   'drain',
   'addAgent',
   'block',
