@@ -1,7 +1,8 @@
 import { type FileEntry, fileEntryOf } from './file-table.js';
 import { BYTE_CLASSES, MAX_LEVELS, Tag } from './format.js';
-import { PACKED_LENGTH } from './json.js';
 import { byteClassOf, bytesOf, errorClassOf, hiddenKeysOf, isDense, type Kind, kindOf } from './kinds.js';
+import { PACKED_LENGTH, pack, packedWidth } from './packed.js';
+import { Shapes } from './shapes.js';
 import { type SharedRef, sharedRefOf } from './shared-ref.js';
 import { Writer } from './writer.js';
 
@@ -17,10 +18,20 @@ export class Encoder {
   readonly path: Step[] = [];
   /** The files that it has met. */
   readonly files: FileEntry[] = [];
-  private readonly writer = new Writer();
-  private readonly numbers = new Map<object, number>();
+  readonly writer: Writer;
+  /** How many containers are open. */
+  protected depth = 0;
+  private readonly seen = new Set<object>();
+  /** The numbers of the objects seen, worked out only once one is repeated. */
+  private numbering: { readonly numbers: Map<object, number>; readonly rest: Iterator<object> } | undefined;
+  private shapes: Shapes | undefined;
 
-  constructor(private readonly maxLevels = MAX_LEVELS) {}
+  constructor(
+    private readonly maxLevels = MAX_LEVELS,
+    compact = false,
+  ) {
+    this.writer = new Writer(compact);
+  }
 
   encode(value: unknown): Buffer {
     this.value(value);
@@ -29,10 +40,8 @@ export class Encoder {
 
   protected value(value: unknown): void {
     const { writer } = this;
-    if (typeof value === 'string') {
-      writer.byte(Tag.String);
-      writer.text(value);
-    } else if (typeof value === 'number') this.number(value);
+    if (typeof value === 'string') writer.string(value);
+    else if (typeof value === 'number') this.number(value);
     else if (value === undefined) writer.byte(Tag.Undefined);
     else if (value === null) writer.byte(Tag.Null);
     else if (typeof value === 'object') this.object(value);
@@ -52,12 +61,17 @@ export class Encoder {
     return (object as Record<string | number, unknown>)[key];
   }
 
+  /** Apart from `read`, so that V8 sees only indexes here and only names there. */
+  protected element(array: unknown[], index: number): unknown {
+    return array[index];
+  }
+
   protected kindOf(object: object): ReturnType<typeof kindOf> {
     return kindOf(object);
   }
 
   private number(number: number): void {
-    if (Object.is(number >>> 0, number)) {
+    if (number >>> 0 === number && (number > 0 || 1 / number > 0)) {
       this.writer.byte(Tag.Natural);
       this.writer.count(number);
     } else {
@@ -67,28 +81,34 @@ export class Encoder {
   }
 
   private object(object: object): void {
-    const earlier = this.numbers.get(object);
-    if (earlier !== undefined) {
-      this.writer.byte(Tag.Repeat);
-      this.writer.count(earlier);
+    const { seen } = this;
+    if (seen.size === seen.add(object).size) return this.repeat(object);
+    const kind = this.kindOf(object);
+    if (typeof kind === 'string' && (this.depth < this.maxLevels || !NESTING.has(kind))) {
+      this.depth++;
+      this.contents(object, kind);
+      this.depth--;
       return;
     }
-    const kind = this.kindOf(object);
-    if (typeof kind !== 'string') this.refuse(kind.what);
-    else if (this.path.length >= this.maxLevels && NESTING.has(kind))
-      this.refuse('nested more than 1,000 levels deep');
-    else {
-      this.numbers.set(object, this.numbers.size);
-      this.contents(object, kind);
-    }
+    seen.delete(object);
+    this.refuse(typeof kind === 'string' ? 'nested more than 1,000 levels deep' : kind.what);
+  }
+
+  private repeat(object: object): void {
+    this.numbering ??= { numbers: new Map(), rest: this.seen.values() };
+    const { numbers, rest } = this.numbering;
+    while (!numbers.has(object)) numbers.set(rest.next().value, numbers.size);
+    this.writer.byte(Tag.Repeat);
+    this.writer.count(numbers.get(object) as number);
   }
 
   private contents(object: object, kind: Kind): void {
     const { writer } = this;
     switch (kind) {
       case 'object':
+        return this.record(object);
       case 'bare':
-        writer.byte(kind === 'object' ? Tag.Object : Tag.BareObject);
+        writer.byte(Tag.BareObject);
         return this.fields(object, Object.keys(object));
       case 'array':
         return this.array(object as unknown[]);
@@ -123,14 +143,43 @@ export class Encoder {
     }
   }
 
+  private record(object: object): void {
+    const { writer } = this;
+    const keys = Object.keys(object);
+    const shape = (this.shapes ??= new Shapes()).numberOf(keys);
+    if (typeof shape === 'number') {
+      writer.byte(Tag.Shaped);
+      writer.count(shape);
+    } else {
+      writer.byte(shape === 'new' ? Tag.Shape : Tag.Object);
+      if (shape === 'none') return this.fields(object, keys);
+      writer.count(keys.length);
+      for (const key of keys) writer.text(key);
+    }
+    let index = 0;
+    try {
+      for (; index < keys.length; index++) this.value(this.read(object, keys[index] as string));
+    } catch (thrown) {
+      throw this.passing(keys[index] as string, thrown);
+    }
+  }
+
   private fields(object: object, keys: string[]): void {
     this.writer.count(keys.length);
     for (const key of keys) {
       this.writer.text(key);
-      this.path.push(key);
-      this.value(this.read(object, key));
-      this.path.pop();
+      try {
+        this.value(this.read(object, key));
+      } catch (thrown) {
+        throw this.passing(key, thrown);
+      }
     }
+  }
+
+  /** The path is put together as a throw unwinds, so a walk that succeeds pays nothing for it. */
+  private passing(step: Step, thrown: unknown): unknown {
+    this.path.unshift(step);
+    return thrown;
   }
 
   private array(array: unknown[]): void {
@@ -151,10 +200,11 @@ export class Encoder {
       );
       return;
     }
-    for (let index = 0; index < length; index++) {
-      this.path.push(index);
-      this.value(this.read(array, index));
-      this.path.pop();
+    let index = 0;
+    try {
+      for (; index < length; index++) this.value(this.element(array, index));
+    } catch (thrown) {
+      throw this.passing(index, thrown);
     }
   }
 
@@ -176,9 +226,11 @@ export class Encoder {
   }
 
   private member(value: unknown, step: Step): void {
-    this.path.push(step);
-    this.value(value);
-    this.path.pop();
+    try {
+      this.value(value);
+    } catch (thrown) {
+      throw this.passing(step, thrown);
+    }
   }
 
   private error(error: object): void {
@@ -192,29 +244,6 @@ export class Encoder {
 }
 
 const NESTING: ReadonlySet<Kind> = new Set(['object', 'bare', 'array', 'map', 'set', 'error']);
-
-/** The bytes that each element needs when packed, or 0 unless all are numbers. */
-function packedWidth(array: unknown[]): 0 | 4 | 8 {
-  let width: 4 | 8 = 4;
-  try {
-    for (let index = 0; index < array.length; index++) {
-      const element = array[index];
-      if (typeof element !== 'number') return 0;
-      if ((element | 0) !== element || (element === 0 && 1 / element < 0)) width = 8;
-    }
-  } catch {
-    return 0;
-  }
-  return width;
-}
-
-function pack(numbers: number[], length: number, width: number, target: Buffer, offset: number): void {
-  const view = new DataView(target.buffer, target.byteOffset + offset, length * width);
-  if (width === 4)
-    for (let index = 0; index < length; index++) view.setInt32(index * 4, numbers[index] as number, true);
-  else
-    for (let index = 0; index < length; index++) view.setFloat64(index * 8, numbers[index] as number, true);
-}
 
 /** An error's name or message. One that is not a string travels as a field, and this is its stand-in. */
 export function textOf(value: unknown): string {

@@ -7,11 +7,11 @@
  *   count   is an unsigned LEB128
  *   f64     is a little-endian double
  *   bytes   is a count, then that many bytes
- *   text    is a count of twice its length in bytes, then UTF-8. An odd count marks UTF-16LE, which
- *           is used for strings with lone surrogates
+ *   text    is a count of twice its length in bytes, then UTF-8. An odd count marks UTF-16LE
  *   fields  is a count, then that many pairs of a text and a value
  *
- * Objects (tags from 16) are numbered from 0 in the order of their tags, for `Repeat` to refer to.
+ * Objects (tags from 16) are numbered from 0 in the order of their tags, for `Repeat` to refer to. Shapes are
+ * numbered in the same way, for `Shaped`.
  */
 export const BINARY_MARK = 0;
 /** Starts a payload that lists files in front of the value, as file-table.ts describes. */
@@ -32,6 +32,8 @@ export const Tag = {
   String: 7,
   /** count: the number of an earlier object */
   Repeat: 8,
+  /** bytes, one for each character */
+  Latin1: 9,
 
   /** fields */
   Object: 16,
@@ -61,6 +63,10 @@ export const Tag = {
   SharedRef: 28,
   /** count (an index into the payload's list of files) */
   FileRef: 29,
+  /** count, texts (the keys), values: an object, and a shape for later ones */
+  Shape: 30,
+  /** count (the number of an earlier shape), values */
+  Shaped: 31,
 } as const;
 
 export const BYTE_CLASSES = [
@@ -78,6 +84,7 @@ export const BYTE_CLASSES = [
   'Float64Array',
   'BigUint64Array',
   'BigInt64Array',
+  'Float16Array',
 ] as const;
 
 export const ERROR_CLASSES = [

@@ -4,6 +4,7 @@ import { explain } from './encoding-error.js';
 import { bodyOf, type FileEntry, filesIn, withFiles } from './file-table.js';
 import { BINARY_MARK, FILES_MARK, MAX_LEVELS, Tag } from './format.js';
 import { toJson } from './json.js';
+import { Overflow } from './writer.js';
 
 export { canonical } from './canonical.js';
 export { EncodingError } from './encoding-error.js';
@@ -26,13 +27,16 @@ const UNDEFINED = Buffer.from([BINARY_MARK, Tag.Undefined]);
  */
 export function encode(value: unknown, root: string, wrappers = 0): Payload {
   if (value === undefined) return UNDEFINED;
-  const json = toJson(value);
-  if (json !== undefined) return json;
-  const encoder = new Encoder(MAX_LEVELS + wrappers);
+  return toJson(value) ?? toBinary(value, root, MAX_LEVELS + wrappers, false);
+}
+
+function toBinary(value: unknown, root: string, maxLevels: number, compact: boolean): Buffer {
+  const encoder = new Encoder(maxLevels, compact);
   try {
     const payload = encoder.encode(value);
     return encoder.files.length === 0 ? payload : withFiles(payload, encoder.files);
   } catch (thrown) {
+    if (thrown instanceof Overflow && encoder.writer.widened) return toBinary(value, root, maxLevels, true);
     throw explain(thrown, root, encoder.path);
   }
 }

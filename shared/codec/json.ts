@@ -1,9 +1,10 @@
+import { PACKED_LENGTH } from './packed.js';
 import { SHARED_REF } from './shared-ref.js';
 
-/** From this length, an array of numbers is faster packed. */
-export const PACKED_LENGTH = 32;
 /** From this length, a string is faster copied than escaped. */
-const LONG_STRING = 4096;
+const LONG_STRING = 512;
+/** From this length, an array of records is faster without its keys repeated. */
+const MANY_RECORDS = 8;
 const MAX_DEPTH = 64;
 /** In characters. Even with every one escaped, the text stays far below the limit of a payload. */
 const BUDGET = 16 * 1024 * 1024;
@@ -59,7 +60,9 @@ class JsonCheck {
   }
 
   private acceptsArray(array: unknown[], depth: number): boolean {
-    if (array.length >= PACKED_LENGTH && typeof array[0] === 'number') return false;
+    const first = array[0];
+    if (array.length >= PACKED_LENGTH && typeof first === 'number') return false;
+    if (array.length >= MANY_RECORDS && typeof first === 'object' && !Array.isArray(first)) return false;
     for (let index = 0; index < array.length; index++) {
       if (!this.accepts(array[index], depth)) return false;
     }

@@ -20,6 +20,7 @@ export function kindOf(object: object): Kind | Unsendable {
   const prototype: object | null = Object.getPrototypeOf(object);
   if (prototype === Object.prototype) return 'object';
   if (prototype === null) return 'bare';
+  if (prototype === Date.prototype && types.isDate(object)) return 'date';
   if (ArrayBuffer.isView(object)) {
     if (types.isSharedArrayBuffer(object.buffer)) return { what: 'a view on a SharedArrayBuffer' };
     return BYTE_CLASSES.includes(byteClassOf(object)) ? 'bytes' : instanceOf(prototype);

@@ -23,6 +23,10 @@ class Salvager extends Encoder {
     }
   }
 
+  protected override element(array: unknown[], index: number): unknown {
+    return this.read(array, index);
+  }
+
   protected override kindOf(object: object): ReturnType<typeof kindOf> {
     if (++this.objects > MAX_OBJECTS) throw new RangeError('too many objects');
     try {
@@ -36,7 +40,10 @@ class Salvager extends Encoder {
 
 /** Keeps only errors, their primitive fields and the start of each string. */
 class Outliner extends Salvager {
+  private lastKey: string | number = '';
+
   protected override read(object: object, key: string | number): unknown {
+    this.lastKey = key;
     const value = super.read(object, key);
     const long = typeof value === 'string' && value.length > OUTLINE_TEXT_LENGTH;
     return long ? `${value.slice(0, OUTLINE_TEXT_LENGTH)}…` : value;
@@ -45,8 +52,8 @@ class Outliner extends Salvager {
   protected override kindOf(object: object): ReturnType<typeof kindOf> {
     const kind = super.kindOf(object);
     if (typeof kind !== 'string' || kind === 'error') return kind;
-    if (this.path.length === 0 && kind === 'object') return kind;
-    if (this.path.at(-1) === 'errors' && kind === 'array') return kind;
+    if (this.depth === 0 && kind === 'object') return kind;
+    if (this.lastKey === 'errors' && kind === 'array') return kind;
     return { what: `${instanceOf(Object.getPrototypeOf(object) ?? Object.prototype).what}, left out` };
   }
 }

@@ -72,6 +72,49 @@ describe('values arrive equal', () => {
     for (const value of values) deepStrictEqual(roundTrip(value), value);
   });
 
+  test('strings of every width, around each length at which they are written differently', () => {
+    const strings = [1, 32, 33, 128, 129, 511, 512, 1024, 2048].flatMap((length) =>
+      ['a', 'ÿ', 'Ā', '漢', '\udc00'].map((last) => 'x'.repeat(length - 1) + last),
+    );
+    const value = [1n, strings, Object.fromEntries(strings.map((text) => [text, text]))];
+    deepStrictEqual(roundTrip(value), value);
+  });
+
+  test('records of one shape, of many, and of too many to remember, with their keys in order', () => {
+    const row = (i) => ({
+      id: i,
+      at: new Date(i),
+      inner: i % 2 ? { b: 1, a: 2 } : { a: 1, b: 2 },
+      constructor: 'c',
+    });
+    const rows = Array.from({ length: 100 }, (_, i) => row(i));
+    const rivals = Array.from({ length: 40 }, (_, i) => ({ first: 1, [`key${i % 20}`]: i }));
+    const lone = Array.from({ length: 5000 }, (_, i) => ({ [`key${i}`]: {} }));
+    const value = [rows, rivals, lone, Object.assign({}, ...lone), row(0)];
+    deepStrictEqual(roundTrip(value), value);
+    expect(JSON.stringify(roundTrip(value))).toBe(JSON.stringify(value));
+    expect(encode(rows, 'value').toString().split('inner')).toHaveLength(2);
+  });
+
+  test('a getter may itself encode', () => {
+    const value = {
+      before: 1n,
+      get inner() {
+        return roundTrip({ other: 2n });
+      },
+      after: 3n,
+    };
+    deepStrictEqual(roundTrip(value), { before: 1n, inner: { other: 2n }, after: 3n });
+  });
+
+  test('a Float16Array, or where Node.js has none, an error that says so', () => {
+    const payload = Buffer.from('001b0e02003e', 'hex');
+    const { Float16Array } = globalThis as { Float16Array?: Float32ArrayConstructor };
+    if (!Float16Array) return expect(() => decode(payload)).toThrow(/Float16Array .* Use 24 or later/);
+    expect(encode(Float16Array.of(1.5), 'value')).toEqual(payload);
+    deepStrictEqual(decode(payload), Float16Array.of(1.5));
+  });
+
   test('an invalid date', () => {
     expect(roundTrip(new Date(Number.NaN)).getTime()).toBeNaN();
   });
@@ -222,6 +265,11 @@ describe('refusals', () => {
     expect(refusal(Array(300).fill('x'.repeat(MIB)))).toContain('passed at args[255]');
   });
 
+  test('text that is over the limit only as UTF-16 still passes', () => {
+    const page = `${'x'.repeat(MIB)}…`;
+    expect(encode(Array(130).fill(page), 'args').length).toBeLessThan(131 * MIB);
+  });
+
   test('a payload that is cut short is not read', () => {
     const payload = shipped(encode(specimen(), 'value'));
     for (let end = 1; end < payload.length; end++)
@@ -248,13 +296,20 @@ describe('the format is pinned, since journals store it', () => {
     '1c 086c6f636b 026c 000000000000f03f',
   ].join('');
 
+  const revive = (ref) => ({ [SHARED_REF]: ref });
+
+  test('one of everything, as the first release wrote it', () => {
+    deepStrictEqual(decode(Buffer.from(pinned.replaceAll(' ', ''), 'hex'), revive), specimen());
+    deepStrictEqual(roundTrip(specimen().slice(0, -1)), specimen().slice(0, -1));
+  });
+
   test.each([
-    ['one of everything', specimen(), pinned.replaceAll(' ', '')],
+    ['strings', ['é', '漢', 0n], '001203' + '0901e9' + '0705226f' + '060230'],
+    ['records', [{ a: 0n }, { a: 1 }], '001202' + '1e010261060230' + '1f000401'],
     ['integers', Array(32).fill(-2), count32('14', 'feffffff')],
     ['doubles', Array(32).fill(0.5), count32('15', '000000000000e03f')],
   ])('%s', (_, value, hex) => {
     expect(encode(value, 'value').toString('hex')).toBe(hex);
-    const revive = (ref) => ({ [SHARED_REF]: ref });
     deepStrictEqual(decode(Buffer.from(hex, 'hex'), revive), value);
   });
 
