@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { type Payload, withFiles } from '../../shared/codec/index.js';
 import { type Entry, entriesIn } from '../../shared/files/entry.js';
 import { mapMembers } from '../../shared/files/tree.js';
-import { freshPath, removeSoon } from '../../shared/files/work-folder.js';
+import { freshPath, removeWithFolder } from '../../shared/files/work-folder.js';
 import { messageOf } from '../../shared/usage-error.js';
 import type { Mover, Trouble } from '../core/files/mover.js';
 
@@ -57,7 +57,7 @@ export function sendingBy(
 }
 
 function removeCaptured(entries: readonly Entry[]): void {
-  for (const { path } of entries) removeSoon(dirname(path));
+  for (const entry of entries) removeWithFolder(entry);
 }
 
 function notKept(error: unknown): Trouble {

@@ -1,10 +1,11 @@
 import { setMaxListeners } from 'node:events';
-import { constants } from 'node:fs';
+import { constants, readFileSync } from 'node:fs';
 import { chmod, copyFile, link, mkdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Held } from '../../shared/cache/cache.js';
 import { type Content, ContentError } from '../../shared/content/content.js';
-import { hashFile } from '../../shared/content/hash.js';
+import { hashBytesNow, hashFile } from '../../shared/content/hash.js';
+import { moveIn } from '../../shared/content/move.js';
 import type { Entry, Member } from '../../shared/files/entry.js';
 import { changedOnTheWay } from '../../shared/files/problems.js';
 import { mapMembers, membersIn, shapeOf } from '../../shared/files/tree.js';
@@ -12,6 +13,9 @@ import { messageOf } from '../../shared/usage-error.js';
 import type { Courier } from '../content/courier.js';
 import type { Mover, Release, Trouble } from '../core/files/mover.js';
 import { discardCaptured, sendingBy } from './captured.js';
+
+/** A result up to this size is hashed at once, which costs less than handing it to a thread. */
+const SMALL_BYTES = 64 * 1024;
 
 /** The pool that an agent serves at this moment. */
 export interface Upstream {
@@ -27,7 +31,9 @@ interface Shared {
 /** Moves files between an agent's cache and its coordinator. */
 export class RemoteMover implements Mover {
   readonly discard = discardCaptured;
-  readonly send = sendingBy((entry, signal) => shapeOf(entry, (path) => this.upload(path, signal)));
+  readonly send = sendingBy((entry, signal) =>
+    shapeOf(entry, (path, { stats }) => this.upload(path, stats.size, signal)),
+  );
   private readonly upstream: Upstream;
   /** By hash and name. So a file has one path while anything holds it, and a broadcast's path outlives its task if it is replayed. */
   private readonly shared = new Map<string, Shared>();
@@ -93,26 +99,26 @@ export class RemoteMover implements Mover {
     return courier.fetchFolder({ hash, size }, unpack, { signal });
   }
 
-  /** The cache keeps a copy, for the task that takes this file next. */
-  private async upload(path: string, signal: AbortSignal): Promise<Content> {
+  private async upload(path: string, size: number, signal: AbortSignal): Promise<Content> {
     const courier = this.upstream.courier();
-    const kept = await courier.cache.adopt(path, 'result').catch(() => undefined);
-    try {
-      const file = kept ?? (await hashFile(path));
-      for (;;) {
-        try {
-          await courier.send(file, { signal });
-          return file;
-        } catch (error) {
-          // A coordinator that is restarting is waited for as long as the run is.
-          const away =
-            error instanceof ContentError && error.kind === 'stalled' && !this.upstream.connected();
-          if (!away || signal.aborted || this.upstream.courier() !== courier) throw error;
-        }
+    const file =
+      size > SMALL_BYTES ? await hashFile(path) : { hash: hashBytesNow(readFileSync(path)), size, path };
+    for (let sent = false; !sent; ) {
+      try {
+        await courier.send(file, { signal });
+        sent = true;
+      } catch (error) {
+        // A coordinator that is restarting is waited for as long as the run is.
+        const away = error instanceof ContentError && error.kind === 'stalled' && !this.upstream.connected();
+        if (!away || signal.aborted) throw error;
       }
-    } finally {
-      kept?.release();
     }
+    // For the task that takes this file next. It comes last, so that no trouble with the cache can cost a result.
+    const cached = await courier.cache
+      .addFile(file, 'result', (to) => moveIn(path, to))
+      .catch(() => undefined);
+    cached?.release();
+    return file;
   }
 }
 

@@ -1,6 +1,5 @@
 // Files as a worker sees them: those that it is given, its scratch, and those that it returns.
-import { mkdirSync, realpathSync } from 'node:fs';
-import { link, realpath } from 'node:fs/promises';
+import { linkSync, mkdirSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, sep } from 'node:path';
 import { EncodingError, hasFiles, type Payload, withFiles } from '../../shared/codec/index.js';
 import { problemWith } from '../../shared/files/check.js';
@@ -87,9 +86,13 @@ export class Scratch {
 function linkingFrom(scratch: readonly string[]): typeof copyOne {
   const inside = scratch.map((folder) => join(realpathSync.native(dirname(folder)), basename(folder), sep));
   return async (from, to, stats) => {
-    const real = await realpath(from);
+    const real = realpathSync.native(from);
     // With another link, it could still be changed from outside.
     if (stats.nlink > 1 || !inside.some((folder) => real.startsWith(folder))) return copyOne(from, to, stats);
-    await link(real, to).catch(() => copyOne(from, to, stats));
+    try {
+      linkSync(real, to);
+    } catch {
+      await copyOne(from, to, stats);
+    }
   };
 }

@@ -2,7 +2,7 @@
 import { join, sep } from 'node:path';
 import type { Entry } from '../../shared/files/entry.js';
 import { type FileRef, type Keeper, refTo } from '../../shared/files/file-ref.js';
-import { removeSoon, workFolder } from '../../shared/files/work-folder.js';
+import { removeWithFolder, workFolder } from '../../shared/files/work-folder.js';
 import { Collector } from './collector.js';
 
 const stored = new Map<string, Stored>();
@@ -39,7 +39,7 @@ export class Stored implements Keeper {
 
   private free(): void {
     if (!this.disposed || this.holds > 0 || !stored.delete(this.folder)) return;
-    removeSoon(this.folder);
+    removeWithFolder(this.entry);
     collector.freed(this.entry.bytes ?? 0);
     this.onFreed?.();
   }

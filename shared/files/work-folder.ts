@@ -1,10 +1,23 @@
 // Each process with workers has one private folder for their scratch and for results. It is made at first use.
-import { chmodSync, lstatSync, mkdirSync, readdirSync, readlinkSync, renameSync, rmSync } from 'node:fs';
+import {
+  chmodSync,
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readlinkSync,
+  renameSync,
+  rmdirSync,
+  rmSync,
+  unlinkSync,
+} from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { codeOf } from '../usage-error.js';
+import type { Entry } from './entry.js';
 
 const PREFIX = 'warmpool-files';
+const SMALL_BYTES = 1024 * 1024;
 
 let own: string | undefined;
 let count = 0;
@@ -57,6 +70,17 @@ export function removeSoon(path: string): void {
     return;
   }
   rm(aside, { recursive: true, force: true }).catch(() => removeNow(aside));
+}
+
+/** Removes the folder that holds only this entry. For one small file, threads would cost more than the work. */
+export function removeWithFolder({ path, bytes = 0 }: Entry): void {
+  if (bytes > SMALL_BYTES) return removeSoon(dirname(path));
+  try {
+    if (existsSync(path)) unlinkSync(path);
+    rmdirSync(dirname(path));
+  } catch {
+    removeSoon(dirname(path));
+  }
 }
 
 function unlock(folder: string): void {
