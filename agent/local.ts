@@ -3,14 +3,16 @@ import { Alarm } from '../shared/clock.js';
 import type { Supply } from '../shared/resources.js';
 import { Agent } from './core/agent.js';
 import type { Mover } from './core/files/mover.js';
-import { Machine } from './process/machine.js';
+import type { CodeListener } from './core/host.js';
+import { type CodeSource, Machine } from './process/machine.js';
 import { Sharing } from './sharing/sharing.js';
 
 export interface LocalAgentOptions {
   /** Its own: local workers share nothing with other pools. */
   readonly supply: Supply;
   readonly mover: Mover;
-  readonly entry: Promise<string>;
+  /** The bundle for one more worker. */
+  readonly entry: () => Promise<string>;
   readonly token: string | undefined;
   readonly workerEnv: Readonly<Record<string, string>>;
   /** The run is over, and every worker gone. */
@@ -31,8 +33,11 @@ export function createLocalAgent({
     if (agent.finished) onFinished();
     return next;
   });
-  const code = { has: () => true, store: () => {}, entry: () => entry };
-  const machine = new Machine({ code, mover, dir: process.cwd(), workerEnv, token, wake: alarm.wake });
+  const openCode = (listener: CodeListener): CodeSource => {
+    listener.ready();
+    return { entry, answered: () => {}, rejoined: () => {}, close: () => {} };
+  };
+  const machine = new Machine({ openCode, mover, dir: process.cwd(), workerEnv, token, wake: alarm.wake });
   const agent = new Agent(
     machine,
     { name: 'local', host: hostname(), labels: {}, sharing: new Sharing(supply), graceMs: 0 },

@@ -3,15 +3,14 @@ import { pino } from 'pino';
 import { type Endpoint, formatEndpoint } from '../shared/address.js';
 import { Cache } from '../shared/cache/cache.js';
 import type { Supply } from '../shared/resources.js';
-import { messageOf } from '../shared/usage-error.js';
 import { dialler } from '../shared/wire/dial.js';
-import { CodeCache } from './code/cache.js';
+import { ShippedCode } from './code/shipped.js';
 import { Courier } from './content/courier.js';
 import { Agent } from './core/agent.js';
 import type { AgentSettings } from './core/run-context.js';
 import { Daemon } from './daemon.js';
 import { RemoteMover } from './files/remote-mover.js';
-import { type CodeSource, Machine } from './process/machine.js';
+import { Machine } from './process/machine.js';
 import { Sharing } from './sharing/sharing.js';
 
 export interface ServeOptions extends Omit<AgentSettings, 'sharing'> {
@@ -22,28 +21,6 @@ export interface ServeOptions extends Omit<AgentSettings, 'sharing'> {
   readonly dir: string;
   readonly cacheBytes: number;
   readonly workerEnv: Readonly<Record<string, string>>;
-}
-
-/** A failure to store the code surfaces where users look: in the `setup` error of the workers that need it. */
-function cachedCode(): CodeSource {
-  let cache: CodeCache | undefined;
-  let latest: Promise<string> = Promise.resolve('');
-  const attempt = (get: (cache: CodeCache) => string | undefined): boolean => {
-    try {
-      const entry = get((cache ??= new CodeCache()));
-      if (entry === undefined) return false;
-      latest = Promise.resolve(entry);
-    } catch (error) {
-      latest = Promise.reject(new Error(`its agent could not store the code: ${messageOf(error)}`));
-      latest.catch(() => {});
-    }
-    return true;
-  };
-  return {
-    has: (hash) => attempt((cache) => cache.find(hash)),
-    store: (hash, archive) => void attempt((cache) => cache.store(hash, Buffer.from(archive))),
-    entry: () => latest,
-  };
 }
 
 /** Runs this process as an agent daemon, until it is told to `leave` or, with `once`, its runs have ended. */
@@ -65,7 +42,14 @@ export async function serve(options: ServeOptions, leave: AbortSignal): Promise<
         courier: () => courier,
         connected: () => agent.current !== undefined && agent.current.cutAt === undefined,
       });
-      const machine = new Machine({ mover, code: cachedCode(), dir, workerEnv, token, wake });
+      const machine = new Machine({
+        mover,
+        openCode: (listener) => new ShippedCode({ cache, courier, dir }, listener),
+        dir,
+        workerEnv,
+        token,
+        wake,
+      });
       const agent: Agent = new Agent(machine, settings, once);
       return agent;
     };

@@ -10,6 +10,7 @@ import {
 import { ANY_SLOT, Outcome, type Report, Used } from '../../shared/protocol/tasks.js';
 import { ActivityReporter } from './activity.js';
 import { AttemptRecord, attemptQueue } from './attempt-record.js';
+import { Code } from './code.js';
 import { DATA } from './files/setup-files.js';
 import { Staging } from './files/staging.js';
 import { balance, handOut, NO_CAPACITY, startLazy } from './hand-out.js';
@@ -39,7 +40,7 @@ export class Dispatcher {
   private readonly retries = new RetryLines();
   private context: RunContext | undefined;
   private activity = new ActivityReporter();
-  private hasCode = false;
+  private code: Code | undefined;
   private lastTicket = 0;
   private capacity: Capacity | undefined;
   /** When reports last went out. */
@@ -95,9 +96,7 @@ export class Dispatcher {
       case 'run':
         return this.begin(message);
       case 'code':
-        this.host.storeCode(this.context?.run.codeHash ?? '', message.payload);
-        this.hasCode = true;
-        return;
+        return this.code?.answered(message.payload);
       case 'replay':
         this.replays.set(message.id, message);
         this.staging.setup.add(message.id, message.payload);
@@ -137,7 +136,7 @@ export class Dispatcher {
         queue.size > 0 || slots.some(({ worker }) => (worker?.workload.tasks.length ?? 0) > 1),
       );
       staging.fetches.advance(slots.length * context.run.concurrency);
-      const canStart = mayStart && this.hasCode && staging.setup.ready;
+      const canStart = mayStart && this.code?.ready === true && staging.setup.ready;
       // Slots advance twice: first to free what is overdue, then to time what has been handed out.
       for (const slot of slots) slot.advance(now, canStart);
       if (!outbox.congested) handOut(context, slots, queue, retries, now);
@@ -159,6 +158,7 @@ export class Dispatcher {
     if (this.stopped && !this.saidStopped) {
       staging.setup.release();
       this.saidStopped = true;
+      this.code?.close();
       this.tenancy?.share.close();
       outbox.send({ type: 'stopped' });
     }
@@ -245,8 +245,8 @@ export class Dispatcher {
 
   private begin(run: Run): void {
     if (this.ending) return;
-    this.hasCode ||= this.host.hasCode(run.codeHash);
-    if (!this.hasCode) this.outbox.send({ type: 'needCode' });
+    this.code?.rejoined();
+    this.code ??= new Code(this.host, this.agent.name, this.outbox);
     this.context ??= this.contextFor(run);
     const { workers, misfit } = this.context.tenancy.share;
     this.outbox.send({ type: 'offer', workers, misfit });

@@ -1,3 +1,4 @@
+import type { Platform } from '../../shared/code/platform.js';
 import type { Payload } from '../../shared/codec/index.js';
 import type { WorkerInfo } from '../../shared/identity.js';
 import type { LogStream, Run } from '../../shared/protocol/messages.js';
@@ -11,8 +12,8 @@ export interface Host {
   /** Asks for a call of `Agent.advance`, soon but not from within this one. */
   wake(): void;
   randomId(): string;
-  hasCode(hash: string): boolean;
-  storeCode(hash: string, archive: Payload): void;
+  /** Begins to get a run's code, which later workers load. */
+  openCode(listener: CodeListener): RunCode;
   /** Starts a worker and sends it its `init`. Never throws: a failure is an exit. */
   spawn(
     worker: Omit<WorkerInfo, 'pid'>,
@@ -20,6 +21,23 @@ export interface Host {
     listener: ProcessListener,
     gpus: readonly string[],
   ): WorkerProcess;
+}
+
+export interface RunCode {
+  /** The coordinator's answer to `ask`. */
+  answered(payload: Payload): void;
+  /** The coordinator has restarted, and so forgotten what it was asked. */
+  rejoined(): void;
+  /** No worker needs it any more. */
+  close(): void;
+}
+
+export interface CodeListener {
+  ask(platform: Platform): void;
+  /** Completes "The agent NAME …". */
+  warn(text: string): void;
+  /** Workers may start: the code is there, or their set-up will say why it is not. */
+  ready(): void;
 }
 
 export interface WorkerProcess {

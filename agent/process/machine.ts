@@ -1,27 +1,24 @@
 import { randomBytes } from 'node:crypto';
 import { monotonicMs } from '../../shared/clock.js';
-import type { Payload } from '../../shared/codec/index.js';
 import { freshPath } from '../../shared/files/work-folder.js';
 import type { WorkerInfo } from '../../shared/identity.js';
 import type { Run } from '../../shared/protocol/messages.js';
 import { MIN_TOKEN_LENGTH } from '../../shared/tls/token.js';
 import type { Mover } from '../core/files/mover.js';
-import type { Host, ProcessListener, WorkerProcess } from '../core/host.js';
+import type { CodeListener, Host, ProcessListener, RunCode, WorkerProcess } from '../core/host.js';
 import { Child } from './child.js';
 import { Guard } from './guard.js';
 import { GPU_VARIABLE } from './supply.js';
 import { WORKER_ID_VARIABLE } from './tree.js';
 
 /** Where an agent's workers get the module from. */
-export interface CodeSource {
-  has(hash: string): boolean;
-  store(hash: string, archive: Payload): void;
-  /** Rejects if the code could not be stored or built. */
-  entry(hash: string): Promise<string>;
+export interface CodeSource extends RunCode {
+  /** The bundle for one more worker. Rejects if the code could not be had. */
+  entry(): Promise<string>;
 }
 
 export interface MachineOptions {
-  readonly code: CodeSource;
+  readonly openCode: (listener: CodeListener) => CodeSource;
   readonly mover: Mover;
   readonly dir: string;
   /** More variables for workers. `{slot}` in a value stands for the worker's slot. */
@@ -38,6 +35,7 @@ export class Machine implements Host {
   readonly mover: Mover;
   private readonly options: MachineOptions;
   private readonly guard = new Guard();
+  private code: CodeSource | undefined;
 
   constructor(options: MachineOptions) {
     this.options = options;
@@ -49,12 +47,8 @@ export class Machine implements Host {
     return randomBytes(6).toString('hex');
   }
 
-  hasCode(hash: string): boolean {
-    return this.options.code.has(hash);
-  }
-
-  storeCode(hash: string, archive: Payload): void {
-    this.options.code.store(hash, archive);
+  openCode(listener: CodeListener): RunCode {
+    return (this.code = this.options.openCode(listener));
   }
 
   spawn(
@@ -63,7 +57,7 @@ export class Machine implements Host {
     listener: ProcessListener,
     gpus: readonly string[],
   ): WorkerProcess {
-    const { code, dir } = this.options;
+    const { dir } = this.options;
     const init = {
       dir,
       folder: freshPath(),
@@ -72,7 +66,7 @@ export class Machine implements Host {
       memoryMb: run.memoryMb,
       payload: run.payload,
     };
-    const entry = code.entry(run.codeHash);
+    const entry = (this.code as CodeSource).entry();
     // The failure is reported through the process, unless that could not even start.
     entry.catch(() => {});
     return new Child(

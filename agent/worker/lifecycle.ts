@@ -10,6 +10,7 @@ import { Calls } from './calls.js';
 import { Channel, vanish } from './channel.js';
 import { loadModule } from './load.js';
 import { memoryLimit } from './memory-limit.js';
+import { adviseOnMissing } from './missing.js';
 import { loadWatched } from './phase.js';
 import { Runner, type TaskFunction } from './runner.js';
 import { TaskContext, type WorkerScope } from './task-context.js';
@@ -90,7 +91,9 @@ export class Lifecycle {
   private prepare(failure: string, step: () => Promise<void>): void {
     const done: Promise<void> = (this.preparing ?? Promise.resolve())
       .then(() => (this.stopping ? undefined : step()))
-      .catch((error: unknown) => this.die(`${failure}: ${describeThrown(error)}`, encodeThrown(error)));
+      .catch((error: unknown) =>
+        this.die(`${failure}: ${describeThrown(adviseOnMissing(error))}`, encodeThrown(error)),
+      );
     this.preparing = done;
     void done.then(() => {
       if (this.preparing === done) this.preparing = undefined;

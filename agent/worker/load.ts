@@ -1,11 +1,10 @@
-import { dirname, join } from 'node:path';
-import { importBundle, SHIPPED_FILES } from '../../shared/code/import-bundle.js';
-import { adviceForUnshipped } from '../../shared/code/place.js';
-import { messageOf } from '../../shared/usage-error.js';
+import { importBundle } from '../../shared/code/import-bundle.js';
 import * as worker from './index.js';
+import { adviseOnMissing, noteShipping } from './missing.js';
 
-/** The exports of a built task module, ESM or CommonJS. `dir` is where packages that were not shipped are found. */
+/** The exports of a built task module, ESM or CommonJS. `dir` is where `external` packages are found. */
 export async function loadModule(entry: string, dir: string): Promise<Record<string, unknown>> {
+  noteShipping(entry, dir);
   try {
     const exported = {
       ...(await importBundle(entry, { dir, provided: new Map([['warmpool/worker', worker]]) })),
@@ -14,11 +13,6 @@ export async function loadModule(entry: string, dir: string): Promise<Record<str
     if (typeof exported.default !== 'function') delete exported.default;
     return exported;
   } catch (error) {
-    const { code, path } = (error ?? {}) as NodeJS.ErrnoException;
-    const shipped = join(dirname(entry), SHIPPED_FILES);
-    if (code !== 'ENOENT' || !path?.startsWith(shipped)) throw error;
-    throw new Error(`${messageOf(error)}. ${adviceForUnshipped(path.slice(shipped.length))}`, {
-      cause: error,
-    });
+    throw adviseOnMissing(error);
   }
 }

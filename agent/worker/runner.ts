@@ -3,6 +3,7 @@ import { EncodingError, encode, encodeThrown, hasFiles, type Payload } from '../
 import { type Attempt, type ChunkResult, isThrow, Outcome } from '../../shared/protocol/tasks.js';
 import { unknownTask } from '../../shared/task-names.js';
 import type { Batch, Result, StopReason } from '../pipe.js';
+import { adviseOnMissing } from './missing.js';
 import { TaskContext, type WorkerScope } from './task-context.js';
 
 export type TaskFunction = (this: unknown, ...args: unknown[]) => unknown;
@@ -16,7 +17,7 @@ function threw(error: unknown): Ending {
   // Also for an event or an item that the task tried to send.
   return error instanceof EncodingError
     ? [Outcome.Unsendable, error.message]
-    : [Outcome.Threw, encodeThrown(error)];
+    : [Outcome.Threw, encodeThrown(adviseOnMissing(error))];
 }
 
 function returned(value: unknown, outcome: Outcome = Outcome.Succeeded, wrappers = 0): Ending {
@@ -48,7 +49,7 @@ async function runChunk(
       values.push(isThenable(value) ? await value : value);
     } catch (error) {
       values.push(undefined);
-      errors.push([index, encodeThrown(error)]);
+      errors.push([index, encodeThrown(adviseOnMissing(error))]);
     }
   }
   return errors.length > 0

@@ -54,6 +54,8 @@ export interface PoolOptions<Data = unknown> extends TaskDefaults {
   data?: Data;
   /** Files and folders to ship beside the module, relative to it. */
   files?: readonly (string | URL)[];
+  /** More packages to ship, for those whose names are known only at run time. */
+  packages?: readonly string[];
   /** Packages that agents load from their own `--dir`. */
   external?: readonly string[];
   /** Variables for every worker: an object, or a list of `NAME=VALUE`. A name without a value has the program's own. */

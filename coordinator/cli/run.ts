@@ -1,4 +1,5 @@
 import type { CommandModule } from 'yargs';
+import { conditionsOf, inheritedFlags } from '../pool/options/worker-launch.js';
 import { poolFlags } from './pool-flags.js';
 import { supervise } from './supervise.js';
 
@@ -17,6 +18,6 @@ export const runCommand: CommandModule = {
     const program = locate(argv.program as string, 'program');
     supervise(argv);
     process.argv = [process.execPath, program, ...((argv['--'] as string[] | undefined) ?? [])];
-    await runProgram(program);
+    await runProgram(program, conditionsOf(inheritedFlags()));
   },
 };

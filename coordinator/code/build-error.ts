@@ -2,7 +2,6 @@ import { dirname, resolve } from 'node:path';
 import type { Message } from 'esbuild';
 import { isBare, packageNameOf } from '../../shared/code/origin.js';
 import { UsageError } from '../../shared/usage-error.js';
-import { installedPackage } from './package-facts.js';
 import type { Target } from './target.js';
 
 export type Problem = Pick<Message, 'text' | 'location'>;
@@ -27,11 +26,7 @@ export function describe(target: Target, { location, text }: Problem): string {
   return `${where}: ${text}${excerpt && `\n    ${excerpt}`}`;
 }
 
-function adviceFor(target: Target, { location, text }: Problem): string {
-  const owner = location && installedPackage(resolve(dirname(target.file), location.file));
-  if (owner && target.use === 'shipped' && owner.folder !== installedPackage(target.file)?.folder) {
-    return `The package '${owner.name}' cannot be shipped. Add it to the pool's \`external\` option, and install it in each agent's --dir.`;
-  }
+function adviceFor(target: Target, { text }: Problem): string {
   const missing = /^Could not resolve "(.*)"$/.exec(text)?.[1];
   if (missing !== undefined) {
     if (!isBare(missing)) return 'Check the path, which is relative to that file.';

@@ -2,24 +2,22 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, extname, join, resolve } from 'node:path';
 import type { BuildFailure, BuildOptions, Loader, Message, Metafile, Plugin } from 'esbuild';
-import { BUNDLE, type Member } from '../../shared/code/archive.js';
-import { PLACES_KEY } from '../../shared/code/import-bundle.js';
+import { BUNDLE, PLACES_KEY } from '../../shared/code/import-bundle.js';
 import { buildError, type Problem } from './build-error.js';
+import { type Found, importsPlugin } from './imports.js';
 import { mark, PLACE_DEFINES, PLACES, settle } from './keep-place.js';
 import { dropNeedlessNameCalls } from './name-calls.js';
-import { packagesPlugin } from './packages.js';
+
 import { STAND_IN, standInPlugin } from './stand-in.js';
 import { placeName, type Target } from './target.js';
 import { unawaitedImports } from './unawaited.js';
 
-export interface Bundle {
+export interface Bundle extends Found {
   readonly code: string;
-  /** The code and its source map. */
-  readonly members: readonly Member[];
+  /** The code and its source map, by file name. */
+  readonly members: Readonly<Record<string, string>>;
   /** The text of every file that went in, by real path. */
   readonly sources: ReadonlyMap<string, string>;
-  /** The `.node` files that it imports by path. */
-  readonly addOns: ReadonlySet<string>;
   /** Its paths are relative to the module's folder. */
   readonly metafile: Metafile;
   readonly warnings: readonly Message[];
@@ -62,10 +60,10 @@ async function attempt(target: Target, { mayAwait, marked }: Attempt): Promise<B
   // `import` would first scan esbuild's text for its export names.
   const esbuild = createRequire(import.meta.url)('esbuild') as typeof import('esbuild');
   const sources = new Map<string, string>();
-  const addOns = new Set<string>();
+  const found: Found = { packages: new Map(), addOns: new Set() };
   const plugins = [
     standInPlugin(mayAwait),
-    packagesPlugin(target, addOns),
+    importsPlugin(target, found),
     sourcesPlugin(target, sources, marked),
   ];
   try {
@@ -84,15 +82,11 @@ async function attempt(target: Target, { mayAwait, marked }: Attempt): Promise<B
       location: null,
     }));
     if (unawaited.length > 0) return unawaited;
-    const members: Member[] = [
-      { path: BUNDLE, kind: 'file', bytes: Buffer.from(code) },
-      {
-        path: `${BUNDLE}.map`,
-        kind: 'file',
-        bytes: Buffer.from(withAbsoluteSources(output('stdin.mjs.map'), folder)),
-      },
-    ];
-    return { code, members, sources, addOns, metafile, warnings };
+    const members = {
+      [BUNDLE]: code,
+      [`${BUNDLE}.map`]: withAbsoluteSources(output('stdin.mjs.map'), folder),
+    };
+    return { code, members, sources, ...found, metafile, warnings };
   } catch (error) {
     const { errors } = error as Partial<BuildFailure>;
     if (!errors) throw error;
@@ -119,7 +113,7 @@ function optionsFor(target: Target): BuildOptions {
     platform: 'node',
     target: 'node20.19',
     // Node's own conditions, without the `module` that bundlers add.
-    conditions: ['node-addons', 'module-sync'],
+    conditions: ['node-addons', 'module-sync', ...target.conditions],
     loader: { '': 'js' },
     keepNames: true,
     ignoreAnnotations: true,

@@ -63,19 +63,3 @@ export function settle(bundle: string): string {
     .replaceAll(TAGGED_MODULE, 'module')
     .replace(new RegExp(`\\${REQUIRE}${OWN_REQUIRE}`, 'g'), 'require');
 }
-
-/** The files that still ask for their place in a settled bundle, each with the members of `Place` that it uses. */
-export function placeUses(bundle: string): Map<string, Set<string>> {
-  const uses = new Map<string, Set<string>>();
-  const byFunction = new Map<string | undefined, Set<string>>();
-  for (const [, name, file = ''] of bundle.matchAll(
-    /function (__wpHere\d*)\(\) \{\s*return __warmpool\((.*)\);/g,
-  )) {
-    const members = new Set<string>();
-    byFunction.set(name, members);
-    uses.set(file.startsWith('"') ? JSON.parse(file) : file.slice(1, -1), members);
-  }
-  for (const [, name, member = ''] of bundle.matchAll(/(__wpHere\d*)\(\)\.([\w.]+)/g))
-    byFunction.get(name)?.add(member);
-  return uses;
-}

@@ -1,19 +1,22 @@
 import { dirname } from 'node:path';
 import { importBundle } from '../../shared/code/import-bundle.js';
 import { bundle } from './bundle.js';
-import { cacheBundle } from './cache-bundle.js';
+import { CachedBundle } from './cache-bundle.js';
+import { warnOfDecorators } from './decorators.js';
 import { locate } from './locate.js';
 
 /**
  * Runs a TypeScript or JavaScript program in this process, as if Node had run it in place. It resolves when
  * the program's top level has finished. Build problems are UsageErrors; the program's own errors pass through.
  */
-export async function runProgram(path: string): Promise<void> {
+export async function runProgram(path: string, conditions: readonly string[]): Promise<void> {
   const file = locate(path, 'program');
-  const held = cacheBundle(await bundle({ use: 'program', file, external: [] }));
+  const built = await bundle({ use: 'program', file, external: [], conditions });
+  warnOfDecorators(built);
+  const cached = new CachedBundle(file, built);
   // Its source map may be needed for as long as the process lives.
-  process.once('exit', held.release);
-  await importBundle(held.entry, {
+  process.once('exit', () => cached.release());
+  await importBundle(await cached.entry(), {
     dir: dirname(file),
     provided: new Map(),
     main: { filename: file, path: dirname(file) },

@@ -5,14 +5,10 @@ import { canonical } from '../../shared/codec/index.js';
 import type { AnyModule, DataOf } from '../api/module.js';
 import type { PoolOptions } from '../api/options.js';
 import type { Pool as TypedPool } from '../api/pool.js';
-import {
-  buildLocal,
-  buildShipped,
-  checkFiles,
-  type LocalCode,
-  locate,
-  type ShippedCode,
-} from '../code/index.js';
+import { buildLocal, type LocalCode, locate } from '../code/index.js';
+import type { Shipment } from '../code/shipment.js';
+import type { CodeOptions } from '../code/target.js';
+import { Depot } from '../content/depot.js';
 import { settleDataFiles } from '../files/identity.js';
 import type { Journal } from '../journal/journal.js';
 import type { PoolView } from '../monitor/observer.js';
@@ -28,6 +24,7 @@ import { digest, openJournal } from './open-journal.js';
 import { getOverrides } from './options/overrides.js';
 import { type Settings, settingsOf } from './options/settings.js';
 import { check, rule, text } from './options/validate.js';
+import { conditionsOf } from './options/worker-launch.js';
 import { Pool } from './pool.js';
 import { warnOfFailedSetups } from './readiness.js';
 import { Shutdown } from './shutdown.js';
@@ -82,8 +79,14 @@ class Launch {
     const hosts = settings.ssh.length > 0 ? this.openHosts() : undefined;
     // Nothing is awaited before this, since a journal tells pools apart by their order.
     const journal = settings.journal === undefined ? undefined : await this.openJournal(settings.journal);
-    const shipped = settings.listen || hosts ? await this.ship() : undefined;
-    const engine = new Engine(this.describeRun(shipped, journal), journal, shipped?.archive);
+    const depot = new Depot();
+    const shipment = settings.listen || hosts ? await this.ship(depot) : undefined;
+    const engine = new Engine(
+      this.describeRun(journal && (await shipment?.fingerprint()), journal),
+      journal,
+      depot,
+    );
+    engine.delivery.shipment = shipment;
     const view = viewOf(engine, settings);
     const shutdown = new Shutdown(engine, () => this.release());
     this.shutdown = shutdown;
@@ -96,8 +99,11 @@ class Launch {
     const dashboardUrl = settings.dashboard && (await this.openDashboard(settings.dashboard, view, token));
     const address = settings.listen && token && (await this.listen(settings.listen, token, engine, view));
     await (await hosts)?.serve(engine, this.served(engine, view));
-    if (shipped) warnOfFailedSetups(engine);
-    letLoad(code.entry);
+    if (shipment) warnOfFailedSetups(engine);
+    letLoad(code);
+    // Local workers never wait for the packing. Without them, nothing could run sooner anyway.
+    const packed = shipment?.prepare();
+    if (settings.workers === 0) await packed;
     getOverrides()?.onPool({
       view,
       dashboardUrl,
@@ -118,18 +124,23 @@ class Launch {
 
   private async build(): Promise<LocalCode> {
     if (this.code) return this.code;
-    const code = await buildLocal(this.module, this.settings);
+    const code = await buildLocal(this.module, this.codeOptions);
     this.code = code;
     this.cleanUps.unshift(() => code.dispose());
-    checkFiles(this.module, this.settings.files);
     this.dataHashes = await settleDataFiles(this.settings);
     return code;
   }
 
-  private async ship(): Promise<ShippedCode> {
-    const shipped = await buildShipped(this.module, this.settings);
-    for (const warning of shipped.warnings) say(warning);
-    return shipped;
+  private async ship(depot: Depot): Promise<Shipment> {
+    const { Shipment } = await import('../code/shipment.js');
+    const shipment = await Shipment.build(this.module, this.codeOptions, depot);
+    this.cleanUps.unshift(() => shipment.close());
+    for (const warning of shipment.warnings) say(warning);
+    return shipment;
+  }
+
+  private get codeOptions(): CodeOptions {
+    return { ...this.settings, conditions: conditionsOf(this.settings.start.execArgv) };
   }
 
   private async openJournal(path: string): Promise<Journal> {
@@ -169,12 +180,12 @@ class Launch {
     return { name, named, run: run.run, scheduler, depot, view, onGreeted: () => delivery.objects.resume() };
   }
 
-  private describeRun(shipped: ShippedCode | undefined, journal: Journal | undefined): RunSettings {
-    const { agentTimeoutMs, data } = this.settings;
-    const start = { ...this.settings.start, codeHash: shipped?.hash ?? '' };
+  private describeRun(code: string | undefined, journal: Journal | undefined): RunSettings {
+    const { agentTimeoutMs, data, start } = this.settings;
     const incarnation = randomUUID();
-    const fingerprint =
-      shipped && journal ? digest(JSON.stringify({ ...start, payload: undefined }), canonical(data)) : '';
+    const fingerprint = code
+      ? digest(code, JSON.stringify({ ...start, payload: undefined }), canonical(data))
+      : '';
     return {
       start,
       run: journal?.runId ?? incarnation,
@@ -186,13 +197,18 @@ class Launch {
   }
 
   /** Resolves, once the scheduler knows the local workers, to the function that lets them load the module. */
-  private async startWorkers(engine: Engine, token: string | undefined): Promise<(entry: string) => void> {
+  private async startWorkers(engine: Engine, token: string | undefined): Promise<(code: LocalCode) => void> {
     const { workers } = this.settings;
-    let letLoad: (entry: string) => void = () => {};
+    let letLoad: (code: LocalCode) => void = () => {};
     if (workers === 0) return letLoad;
-    const entry = new Promise<string>((resolve) => {
-      letLoad = resolve;
+    let loaded: LocalCode | undefined;
+    const first = new Promise<LocalCode>((resolve) => {
+      letLoad = (code) => resolve((loaded = code));
     });
+    const entry = async (): Promise<string> => {
+      loaded?.lookForEdits();
+      return (await first).entry();
+    };
     const gone = joinLocalAgent(engine.scheduler, {
       mover: engine.files.localMover,
       supply: this.settings.supply,

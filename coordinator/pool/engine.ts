@@ -3,7 +3,7 @@ import { canonical, EncodingError, encode, hasFiles, type Payload } from '../../
 import type { TaskSpec } from '../../shared/protocol/tasks.js';
 import { unknownTask } from '../../shared/task-names.js';
 import { UsageError } from '../../shared/usage-error.js';
-import { Depot } from '../content/depot.js';
+import type { Depot } from '../content/depot.js';
 import { PoolFiles } from '../files/pool-files.js';
 import type { Journal } from '../journal/journal.js';
 import type { Effect, Fault } from '../scheduler/effects.js';
@@ -29,7 +29,7 @@ export interface Source {
 export class Engine {
   readonly scheduler: Scheduler;
   readonly delivery: Delivery;
-  readonly depot = new Depot();
+  readonly depot: Depot;
   readonly files: PoolFiles;
   readonly work = new Work((awaited) => this.diagnose(awaited));
   readonly sources = new Set<Source>();
@@ -48,11 +48,12 @@ export class Engine {
   private finished = false;
   private lastId = 0;
 
-  constructor(run: RunSettings, journal: Journal | undefined, archive: Buffer | undefined) {
+  constructor(run: RunSettings, journal: Journal | undefined, depot: Depot) {
     this.run = run;
+    this.depot = depot;
     this.journal = journal;
     this.files = new PoolFiles(this, journal);
-    this.delivery = new Delivery(this.work, this.files, archive, (task) => this.cancel(task, CANCELLED));
+    this.delivery = new Delivery(this.work, this.files, (task) => this.cancel(task, CANCELLED));
     const { observers } = this.delivery;
     this.scheduler = new Scheduler(
       {

@@ -1,72 +1,168 @@
-// An archive is a 4-byte big-endian length, that many bytes of JSON index, then each member's bytes in order.
+// An archive is a 4-byte big-endian length, that many bytes of JSON index, then each member's bytes in order,
+// all compressed with Brotli. It holds no times and no links, so equal content gives equal bytes.
 import { createHash } from 'node:crypto';
+import {
+  closeSync,
+  createReadStream,
+  createWriteStream,
+  mkdirSync,
+  openSync,
+  readSync,
+  writeFileSync,
+} from 'node:fs';
+import { dirname, join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { constants, createBrotliCompress, createBrotliDecompress } from 'node:zlib';
 
-/** The member that workers import. Its source map lies beside it. */
-export const BUNDLE = 'bundle.mjs';
-export const MAX_ARCHIVE_BYTES = 256 * 2 ** 20;
+const PIECE_BYTES = 2 ** 20;
+/** Faster than gzip at its fastest, and smaller. */
+export const COMPRESSION = { params: { [constants.BROTLI_PARAM_QUALITY]: 2 }, chunkSize: 2 ** 16 };
 
 export interface Member {
   /** Relative, with `/` between its steps. */
   readonly path: string;
   readonly kind: 'file' | 'executable' | 'folder';
-  readonly bytes: Uint8Array;
+  readonly size: number;
 }
 
-type IndexRow = [path: string, kind: Member['kind'], length: number];
+type IndexRow = [path: string, kind: Member['kind'], size: number];
 
 export function hashOf(content: Uint8Array | string): string {
   return createHash('sha256').update(content).digest('hex');
 }
 
-export function packArchive(members: readonly Member[]): Buffer {
-  const index = Buffer.from(
-    JSON.stringify(members.map(({ path, kind, bytes }): IndexRow => [path, kind, bytes.length])),
-  );
-  const length = Buffer.alloc(4);
-  length.writeUInt32BE(index.length);
-  return Buffer.concat([length, index, ...members.map((member) => member.bytes)]);
-}
-
-/** Every path that comes out stays inside the folder it is joined to. An archive cannot hold links. */
-export function unpackArchive(archive: Buffer): Member[] {
-  const rows = readIndex(archive);
-  let offset = 4 + archive.readUInt32BE();
-  const members = rows.map(([path, kind, length]): Member => {
-    if (!path.split('/').every(isPlainStep))
-      throw damaged(`the path ${JSON.stringify(path)} leaves its folder`);
-    return { path, kind, bytes: archive.subarray(offset, (offset += length)) };
-  });
-  if (offset !== archive.length) throw damaged('its length does not match its index');
-  if (!members.some(({ path, kind }) => path === BUNDLE && kind === 'file'))
-    throw damaged('it holds no bundle');
-  return members;
-}
-
-function readIndex(archive: Buffer): IndexRow[] {
-  let rows: unknown;
+/** Reads each member from its `source`, and shows `onRead` the pieces, which are valid only during the call. */
+export async function writeArchive<Read extends Member & { readonly source: string }>(
+  target: string,
+  members: readonly Read[],
+  onRead: (member: Read, piece: Buffer) => void = () => {},
+): Promise<void> {
+  const compressor = createBrotliCompress(COMPRESSION);
+  const written = pipeline(compressor, createWriteStream(target));
+  written.catch(() => {});
+  // A write that is waiting when the disk fails is never called back.
+  const write = (bytes: Buffer): Promise<unknown> =>
+    Promise.race([written, new Promise((resolve) => compressor.write(bytes, resolve))]);
   try {
-    rows = JSON.parse(archive.toString('utf8', 4, 4 + archive.readUInt32BE()));
-  } catch {
-    throw damaged('it has no index');
+    const index = Buffer.from(
+      `....${JSON.stringify(members.map(({ path, kind, size }) => [path, kind, size]))}`,
+    );
+    index.writeUInt32BE(index.length - 4);
+    await write(index);
+    const buffer = Buffer.allocUnsafe(
+      Math.min(
+        PIECE_BYTES,
+        members.reduce((sum, { size }) => sum + size, 0),
+      ),
+    );
+    let used = 0;
+    for (const member of members) {
+      if (member.size === 0) continue;
+      const file = openSync(member.source, 'r');
+      try {
+        for (let left = member.size; left > 0; ) {
+          if (used > 0 && used + left > buffer.length) {
+            await write(buffer.subarray(0, used));
+            used = 0;
+          }
+          const count = readSync(file, buffer, used, Math.min(left, buffer.length - used), null);
+          if (count === 0) throw new Error(`${member.source} changed while it was read`);
+          onRead(member, buffer.subarray(used, used + count));
+          used += count;
+          left -= count;
+        }
+      } finally {
+        closeSync(file);
+      }
+    }
+    compressor.end(buffer.subarray(0, used));
+    await written;
+  } finally {
+    compressor.destroy();
   }
+}
+
+/** Writes nothing outside `folder`. */
+export async function unpackArchive(archive: string, folder: string): Promise<void> {
+  await pipeline(
+    createReadStream(archive, { highWaterMark: 2 ** 18 }),
+    createBrotliDecompress({ chunkSize: 2 ** 18 }),
+    (pieces: AsyncIterable<Buffer>) => writeMembers(new Pieces(pieces), folder),
+  );
+}
+
+/** `path` under `folder`. Throws if it would lead out. */
+export function pathUnder(folder: string, path: string): string {
+  if (path.includes('\0') || path.split('/').includes('..'))
+    throw damaged(`the path ${JSON.stringify(path)} leaves its folder`);
+  return join(folder, path);
+}
+
+async function writeMembers(input: Pieces, folder: string): Promise<void> {
+  const rows = parseIndex(await input.whole((await input.whole(4)).readUInt32BE()));
+  mkdirSync(folder, { recursive: true });
+  const made = new Set([folder]);
+  for (const [path, kind, size] of rows) {
+    const target = pathUnder(folder, path);
+    const parent = kind === 'folder' ? target : dirname(target);
+    if (!made.has(parent)) mkdirSync(parent, { recursive: true });
+    made.add(parent);
+    if (kind === 'folder') continue;
+    const file = openSync(target, 'w', kind === 'executable' ? 0o755 : 0o644);
+    try {
+      for await (const piece of input.take(size)) writeFileSync(file, piece);
+    } finally {
+      closeSync(file);
+    }
+  }
+  if (await input.hasMore()) throw damaged('it is longer than its index says');
+}
+
+class Pieces {
+  readonly #source: AsyncIterator<Buffer>;
+  #rest: Buffer = Buffer.alloc(0);
+
+  constructor(source: AsyncIterable<Buffer>) {
+    this.#source = source[Symbol.asyncIterator]();
+  }
+
+  async hasMore(): Promise<boolean> {
+    if (this.#rest.length === 0) this.#rest = (await this.#source.next()).value ?? this.#rest;
+    return this.#rest.length > 0;
+  }
+
+  async *take(size: number): AsyncGenerator<Buffer> {
+    for (let left = size; left > 0; ) {
+      if (!(await this.hasMore())) throw damaged('it is cut short');
+      const piece = this.#rest.subarray(0, left);
+      this.#rest = this.#rest.subarray(piece.length);
+      left -= piece.length;
+      yield piece;
+    }
+  }
+
+  async whole(size: number): Promise<Buffer> {
+    const pieces: Buffer[] = [];
+    for await (const piece of this.take(size)) pieces.push(piece);
+    return Buffer.concat(pieces);
+  }
+}
+
+function parseIndex(bytes: Buffer): IndexRow[] {
+  const rows: unknown = JSON.parse(bytes.toString());
   if (!Array.isArray(rows) || !rows.every(isIndexRow)) throw damaged('its index is malformed');
   return rows;
 }
 
 function isIndexRow(row: unknown): row is IndexRow {
   if (!Array.isArray(row)) return false;
-  const [path, kind, length] = row;
+  const [path, kind, size] = row;
   return (
     typeof path === 'string' &&
     ['file', 'executable', 'folder'].includes(kind) &&
-    Number.isSafeInteger(length) &&
-    length >= 0
+    Number.isSafeInteger(size) &&
+    size >= 0
   );
-}
-
-function isPlainStep(step: string): boolean {
-  if (process.platform === 'win32' && /[\\:]/.test(step)) return false;
-  return step !== '' && step !== '.' && step !== '..' && !step.includes('\0');
 }
 
 function damaged(reason: string): Error {

@@ -6,6 +6,10 @@ import { mapStacks } from './stack.js';
 
 /** Followed by its own URL, the `Symbol.for` key of the global function that gives a bundle its places. */
 export const PLACES_KEY = 'warmpool.places:';
+/** The file that workers import. Its source map lies beside it. */
+export const BUNDLE = 'bundle.mjs';
+/** Beside a shipped bundle: the names of the packages that the coordinator has and did not ship, as JSON. */
+export const UNSHIPPED = 'unshipped.json';
 /** The folder beside a bundle under which shipped files have the path that they had on the coordinator. */
 export const SHIPPED_FILES = 'files';
 

@@ -1,4 +1,5 @@
 // The messages of proto/warmpool.proto, which says what each means, as both ends hold them in memory.
+import type { Platform } from '../code/platform.js';
 import type { Payload, SharedRef } from '../codec/index.js';
 import type { Labels, WorkerState } from '../identity.js';
 import type { Attempt, Report } from './tasks.js';
@@ -42,7 +43,6 @@ type Message<Type extends string, Fields = unknown> = Readonly<{ type: Type } & 
 export type Run = Message<
   'run',
   {
-    codeHash: string;
     concurrency: number;
     lazy: boolean;
     maxTasks: number;
@@ -120,7 +120,7 @@ export type Notice =
   | Call
   | Logs
   | Describe
-  | Message<'needCode'>
+  | Message<'needCode', Platform>
   | Message<'event', { process: number; ticket: number; payload: Payload }>
   | Message<'withdraw', { process: number; call: number }>
   | Message<'exited', { process: number }>

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
 
-const QUIET = [
+export const QUIET = [
   '--disable-gpu',
   '--disable-quic',
   '--disable-background-networking',
@@ -10,8 +10,8 @@ const QUIET = [
   '--disable-sync',
 ];
 
-/** Starts the Chromium that CHROMIUM names, or else the one on PATH. */
-export function launchChromium() {
+/** The Chromium that CHROMIUM names, or else the one on PATH. */
+export function findChromium() {
   const { CHROMIUM, PATH = '' } = process.env;
   const onPath = PATH.split(delimiter).flatMap((dir) => [
     join(dir, 'chromium'),
@@ -24,5 +24,9 @@ export function launchChromium() {
       `No Chromium ${where}. Install it (apt-get install chromium), or set CHROMIUM to its path.`,
     );
   }
-  return chromium.launch({ executablePath, args: QUIET });
+  return executablePath;
+}
+
+export function launchChromium() {
+  return chromium.launch({ executablePath: findChromium(), args: QUIET });
 }

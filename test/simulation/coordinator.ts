@@ -55,7 +55,7 @@ export class FakeCoordinator {
       gpus: 0,
       maxWorkers: 0,
     };
-    const start = { type: 'run', codeHash: 'code', concurrency, lazy, ...limits, payload: '' } as const;
+    const start = { type: 'run', concurrency, lazy, ...limits, payload: '' } as const;
     this.scheduler = new Scheduler(
       { journal: this.journal, now: () => sim.timeline.now, wake: this.wake, emit, ran: () => {} },
       { run: 'run', incarnation: `c${incarnation}`, fingerprint, durable, agentTimeoutMs, start },

@@ -1,5 +1,5 @@
 import { Agent } from '../../agent/core/agent.js';
-import type { Host, ProcessListener } from '../../agent/core/host.js';
+import type { CodeListener, Host, ProcessListener, RunCode } from '../../agent/core/host.js';
 import { Sharing } from '../../agent/sharing/sharing.js';
 import type { Labels } from '../../shared/identity.js';
 import type { Bye } from '../../shared/protocol/messages.js';
@@ -8,6 +8,7 @@ import { FakeConnection } from './connection.js';
 import { FakeMover } from './files.js';
 import type { Simulation } from './simulation.js';
 import { Loop } from './timeline.js';
+import { demand } from './violation.js';
 import { FakeWorker } from './worker.js';
 
 /** The real `Agent` in a fake process, driven as agent/daemon.ts drives it. */
@@ -28,7 +29,7 @@ export class FakeMachine implements Host {
   /** The prefix of its workers' ids, in its latest run. */
   membership = '';
   private badSetups: number;
-  private code = false;
+  private code = { there: false, open: false };
   private failures = 0;
 
   /** The local agent is the one that is given its coordinator's loop. */
@@ -68,16 +69,33 @@ export class FakeMachine implements Host {
     return `${this.name}-${this.sim.nextId()}`;
   }
 
-  hasCode(): boolean {
-    return this.local || this.code;
-  }
-
-  storeCode(): void {
-    this.code = true;
+  /** As agent/code/shipped.ts, with a transfer that takes a while. */
+  openCode(listener: CodeListener): RunCode {
+    const code = { there: this.local, open: true, answered: this.local };
+    this.code = code;
+    const ask = (): void => listener.ask({ os: 'os', cpu: 'cpu', libc: '', abi: '1' });
+    if (this.local) listener.ready();
+    else ask();
+    return {
+      answered: () => {
+        code.answered = true;
+        this.loop.after(this.sim.random.pick([0, 5, 100]), () => {
+          code.there = true;
+          listener.ready();
+        });
+      },
+      rejoined: () => {
+        if (!code.answered) ask();
+      },
+      close: () => {
+        code.open = false;
+      },
+    };
   }
 
   spawn({ id }: { id: string }, _run: unknown, listener: ProcessListener): FakeWorker {
     const { sim } = this;
+    demand(this.code.there && this.code.open, 'a worker has its code', () => id);
     const setup = this.badSetups-- <= 0 ? 'works' : sim.random.chance(0.1) ? 'hangs' : 'throws';
     const worker = new FakeWorker(this, id, listener, setup);
     sim.audit.spawned(worker, setup !== 'works');

@@ -3,6 +3,7 @@ import type { Notice } from '../../../shared/protocol/messages.js';
 import type { ChunkResult } from '../../../shared/protocol/tasks.js';
 import { handleOf } from '../../../shared/shared-objects.js';
 import { type Failure, TaskError, type TaskInfo } from '../../api/task-error.js';
+import type { Shipment } from '../../code/shipment.js';
 import { fileHint } from '../../files/hint.js';
 import type { PoolFiles } from '../../files/pool-files.js';
 import { refInArguments } from '../../files/store.js';
@@ -30,16 +31,10 @@ export class Delivery {
   readonly emissions: Emissions;
   readonly counts = { submitted: 0, succeeded: 0, failed: 0 };
   private readonly files: PoolFiles;
-  private readonly archive: Buffer | undefined;
+  /** Set if agents may join. */
+  shipment: Shipment | undefined;
 
-  /** `archive` is the code that agents may ask for. */
-  constructor(
-    work: Work,
-    files: PoolFiles,
-    archive: Buffer | undefined,
-    stopTask: (task: TaskRecord) => void,
-  ) {
-    this.archive = archive;
+  constructor(work: Work, files: PoolFiles, stopTask: (task: TaskRecord) => void) {
     this.files = files;
     this.listeners = new Listeners(work, (error) => this.unseen.add(error));
     this.emissions = new Emissions(work, this.decode, stopTask);
@@ -168,7 +163,9 @@ export class Delivery {
       case 'exited':
         return this.callers.processEnded(agent, notice.process);
       case 'needCode':
-        return agent.send({ type: 'code', payload: this.archive ?? '' });
+        return void this.shipment
+          ?.answer(notice)
+          .then((answer) => agent.send({ type: 'code', payload: Buffer.from(JSON.stringify(answer)) }));
       case 'warning':
         return say(notice.text);
     }

@@ -15,6 +15,10 @@ import { atLeast, checkOptions, flag, positive, type Rules, rule, text, whole } 
 import { ENV, EXEC_ARGV, environmentOf, inheritedFlags } from './worker-launch.js';
 
 const MAX_CONCURRENCY = 100_000;
+const PACKAGE_NAMES = rule(
+  'a list of package names',
+  (value) => Array.isArray(value) && value.every(text.accepts),
+);
 
 const RULES: Rules = {
   name: NAME,
@@ -29,7 +33,8 @@ const RULES: Rules = {
     'a list of paths',
     (value) => Array.isArray(value) && value.every((file) => text.accepts(file) || file instanceof URL),
   ),
-  external: rule('a list of package names', (value) => Array.isArray(value) && value.every(text.accepts)),
+  packages: PACKAGE_NAMES,
+  external: PACKAGE_NAMES,
   concurrency: rule(
     `a whole number from 1 to ${MAX_CONCURRENCY}`,
     (value) => whole(1).accepts(value) && (value as number) <= MAX_CONCURRENCY,
@@ -56,12 +61,13 @@ export interface Settings extends PoolName {
   readonly token: string | undefined;
   readonly data: unknown;
   readonly files: readonly (string | URL)[];
+  readonly packages: readonly string[];
   readonly external: readonly string[];
   readonly agentTimeoutMs: number;
   readonly journal: string | undefined;
   readonly dashboard: Address | undefined;
   readonly defaults: TaskDefaults;
-  readonly start: Omit<Run, 'codeHash'>;
+  readonly start: Run;
 }
 
 function encodeData(data: unknown): Payload {
@@ -106,6 +112,7 @@ export function settingsOf(given: PoolOptions): Settings {
     token,
     data,
     files: options.files ?? [],
+    packages: options.packages ?? [],
     external: options.external ?? [],
     agentTimeoutMs: Math.min(options.agentTimeoutMs ?? 15_000, MAX_DELAY_MS),
     journal,

@@ -52,8 +52,10 @@ const createHost = (wake) => ({
   wake,
   now: monotonicMs,
   randomId: randomUUID,
-  hasCode: () => true,
-  storeCode() {},
+  openCode: (listener) => {
+    listener.ready();
+    return { answered() {}, rejoined() {}, close() {} };
+  },
   spawn: (_worker, _run, listener) => standIn(listener),
 });
 const log = { info() {}, warn() {}, error() {} };

@@ -2,16 +2,25 @@ import { chmodSync, cpSync, readdirSync, symlinkSync, truncateSync, writeFileSyn
 import { join, relative } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe, expect, test } from 'vitest';
-import { buildLocal, buildShipped, checkFiles } from '../../../coordinator/code/index.js';
+import { buildLocal } from '../../../coordinator/code/index.js';
 import { UsageError } from '../../../shared/usage-error.js';
-import { dist, load, node, project, runLocal, runShipped, ship } from './sandbox.js';
-
-const none = { files: [], external: [] };
+import {
+  dist,
+  layOutOf,
+  load,
+  node,
+  NO_OPTIONS as none,
+  project,
+  runLocal,
+  runShipped,
+  ship,
+} from './sandbox.js';
 
 async function local(module) {
   const code = await buildLocal(module, none);
+  const entry = await code.entry();
   code.dispose();
-  return code;
+  return { ...code, entry };
 }
 
 async function refusal(promise) {
@@ -99,7 +108,7 @@ describe('a local build', () => {
     const folder = project({ 'tasks.ts': 'export const run = () => 1;', home: 'a file' });
     const env = { HOME: join(folder, 'home'), TMPDIR: project() };
     const script = `import { buildLocal } from ${JSON.stringify(join(dist, 'code.js'))};
-      process.stdout.write((await buildLocal('tasks.ts', { external: [] })).entry);`;
+      process.stdout.write(await (await buildLocal('tasks.ts', ${JSON.stringify(none)})).entry());`;
     const entry = await node(script, { cwd: folder, env });
     expect(entry).toContain(env.TMPDIR);
     expect((await load(entry)).value).toBe(1);
@@ -108,7 +117,7 @@ describe('a local build', () => {
 
 describe.each([
   ['local', buildLocal],
-  ['shipped', buildShipped],
+  ['shipped', layOutOf],
 ])('a %s build refuses', (_, build) => {
   test.each([
     [
@@ -141,26 +150,29 @@ describe.each([
     );
     expect(await refusal(build(folder, none))).toContain('is a folder');
     expect(await refusal(build(new URL('data:text/javascript,1'), none))).toContain('file: URL');
-    expect(await refusal(build(join(folder, 'tasks.ts'), { files: [], external: ['./a.js'] }))).toContain(
+    expect(await refusal(build(join(folder, 'tasks.ts'), { ...none, external: ['./a.js'] }))).toContain(
       '`files`',
     );
   });
 });
 
 describe('shipping', () => {
-  test('gives the same hash until a file’s content or mode changes', async () => {
-    const folder = project({ 'tasks.ts': `export { parse } from 'csv-parse/sync';`, 'data/a': '1' }, [
-      'csv-parse',
-    ]);
-    const hash = async () =>
-      (await buildShipped(join(folder, 'tasks.ts'), { ...none, files: ['data'] })).hash;
+  test('gives the same fingerprint until a file or a package changes', async () => {
+    const folder = project({
+      'tasks.ts': `export { a } from 'a';`,
+      'data/a': '1',
+      'node_modules/a/index.js': '',
+    });
+    const hash = async () => (await layOutOf(join(folder, 'tasks.ts'), { files: ['data'] })).fingerprint;
     const hashes = [await hash()];
     expect(await hash()).toBe(hashes[0]);
     writeFileSync(join(folder, 'data/a'), '2');
     hashes.push(await hash());
     chmodSync(join(folder, 'data/a'), 0o755);
     hashes.push(await hash());
-    expect(new Set(hashes).size).toBe(3);
+    writeFileSync(join(folder, 'node_modules/a/index.js'), '1');
+    hashes.push(await hash());
+    expect(new Set(hashes).size).toBe(4);
   });
 
   test('copies what links point to, and ends at a loop', async () => {
@@ -180,25 +192,20 @@ describe('shipping', () => {
     const folder = project({ 'tasks.ts': '', huge: '' });
     const module = join(folder, 'tasks.ts');
     truncateSync(join(folder, 'huge'), 257 * 2 ** 20);
-    const missing = await refusal(buildShipped(module, { ...none, files: ['*.txt'] }));
+    const missing = await refusal(layOutOf(module, { ...none, files: ['*.txt'] }));
     expect(missing).toContain('Patterns are not expanded');
-    expect(() => checkFiles(module, ['huge', '*.txt'])).toThrow(new UsageError(missing));
-    expect(await refusal(buildShipped(module, { ...none, files: ['.'] }))).toContain(
+    expect(await refusal(buildLocal(module, { ...none, files: ['huge', '*.txt'] }))).toBe(missing);
+    expect(await refusal(layOutOf(module, { ...none, files: ['.'] }))).toContain(
       `256 MiB, at ${folder}/huge`,
     );
   });
 
-  test('says which option to use for a package or an add-on that cannot be bundled', async () => {
+  test('says which option to use for an add-on that cannot be bundled', async () => {
     const folder = project({
-      'a.cjs': `require('odd');`,
-      'node_modules/odd/index.js': `require('./missing.js');`,
       'b.cjs': `require('./addon.node');`,
       'addon.node': '',
     });
-    expect(await refusal(buildShipped(join(folder, 'a.cjs'), none))).toMatch(
-      /'odd' cannot be shipped.*`external`/,
-    );
-    expect(await refusal(buildShipped(join(folder, 'b.cjs'), none))).toMatch(/addon\.node.*`files`/);
+    expect(await refusal(layOutOf(join(folder, 'b.cjs'), none))).toMatch(/addon\.node.*`files`/);
   });
 
   test.each([
@@ -208,9 +215,7 @@ describe('shipping', () => {
       /Add 'data.txt' to the pool's `files`/,
     ],
     [`export const path = require('path').join(__dirname, '..', 'src', 'data.txt');`, [], /Add 'data.txt'/],
-    [`export const read = (name) => require('fs').readFileSync(__dirname + name);`, [], /`files`/],
-    [`export const get = (name) => import(name);`, [], /known only at run time.*`files`/],
-    [`export { where } from 'reader';`, [], /: reader\. .*`external`/],
+    [`export { where } from 'reader';`, [], /^$/],
     [`export const url = new URL('./data.txt', import.meta.url);`, ['.'], /^$/],
     [`export const self = new URL('./tasks.ts', import.meta.url), text = '__dirname';`, [], /^$/],
   ])('warns as needed about: %s', async (source, files, expected) => {
@@ -228,8 +233,6 @@ describe('shipping', () => {
   ])('a file that was not shipped is explained when the module loads: %s', async (source) => {
     const own = await runShipped(project({ 'data.json': '1', 'tasks.cjs': source }), 'tasks.cjs');
     expect(own.error.message).toMatch(/data\.json.*`files`/);
-    const folder = project({ 'node_modules/reader/index.js': source, 'tasks.cjs': `require('reader');` });
-    expect((await runShipped(folder, 'tasks.cjs')).error.message).toMatch(/data\.json.*'reader'.*`external`/);
   });
 
   test.each([`import v from 'mine'; export const run = () => v;`, `exports.run = () => require('mine');`])(
@@ -247,17 +250,4 @@ describe('shipping', () => {
         expect(lacking.error.message).toContain(part);
     },
   );
-
-  test('a bundled package’s native dependency is found where only that package sees it', async () => {
-    const packages = {
-      'node_modules/outer/index.js': `module.exports = require('inner');`,
-      'node_modules/outer/node_modules/inner/index.js': 'module.exports = __dirname;',
-      'node_modules/outer/node_modules/inner/build/Release/inner.node': '',
-    };
-    const dir = project(packages);
-    const folder = project({ ...packages, 'tasks.cjs': `exports.run = () => require('outer');` });
-    expect((await runShipped(folder, 'tasks.cjs', { dir })).value).toBe(
-      join(dir, 'node_modules/outer/node_modules/inner'),
-    );
-  });
 });

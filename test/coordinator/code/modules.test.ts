@@ -111,7 +111,7 @@ describe.each([
     });
   });
 
-  test('real native packages, with no option', async () => {
+  test('real native packages that --dir has', async () => {
     const installed = ['classic-level', 'esbuild'];
     const source = `import { ClassicLevel } from 'classic-level'; import { transform } from 'esbuild';
       export async function run() {

@@ -6,7 +6,7 @@ function run(files, program) {
   const folder = project(files);
   const script = `import { runProgram } from ${JSON.stringify(join(dist, 'code.js'))};
     process.argv.splice(1, 1);
-    await runProgram(process.argv[1]).catch((error) => console.log(error.stack));`;
+    await runProgram(process.argv[1], []).catch((error) => console.log(error.stack));`;
   return node(script, { args: [join(folder, program)], cwd: folder });
 }
 

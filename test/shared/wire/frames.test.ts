@@ -46,7 +46,6 @@ const report = record({
 
 const MESSAGES = {
   run: {
-    codeHash: text,
     concurrency: small,
     lazy: flag,
     maxTasks: count,
@@ -73,7 +72,7 @@ const MESSAGES = {
   logged: { bytes: count },
   stop: { teardownMs: ms },
   joined: { membership: text, lastTicket: count, heldTickets: list(count), heldKeys: list(text) },
-  needCode: {},
+  needCode: { os: text, cpu: text, libc: text, abi: text },
   worker: { slot: small, generation: small, state: text, pid: small, reason: text, payload },
   capacity: { lanes: small, coldLanes: small, window: small },
   reports: { reports: list(report) },

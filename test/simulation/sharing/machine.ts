@@ -27,7 +27,10 @@ export class SharedMachine {
       now: () => loop.timeline.now,
       wake: loop.alarm(() => agent.advance()),
       randomId: () => `${name}-${pool.name}`,
-      hasCode: () => true,
+      openCode: (listener) => {
+        listener.ready();
+        return { answered() {}, rejoined() {}, close() {} };
+      },
       spawn: ({ id }, _run, listener, gpus) => new PlainWorker(this, pool, id, listener, gpus),
     } as Host;
     const agent = new Agent(host, { name, host: name, labels: {}, sharing, graceMs: 1e9 }, true);

@@ -60,7 +60,6 @@ export class FakePool {
     const limits = { maxTasks: 0, maxMemoryMb: 0, setupTimeoutMs: 1e6, env: {}, execArgv: [] };
     const start = {
       type: 'run',
-      codeHash: '',
       concurrency,
       lazy,
       ...limits,

@@ -1,0 +1,4 @@
+import * as runtime from 'onnxruntime-web';
+import { double } from '../model.js';
+
+export const answer = () => double(runtime);
