@@ -20,7 +20,19 @@ function packageVersion(name) {
   return JSON.parse(readFileSync(manifest, 'utf8')).version;
 }
 
+function sshVersion() {
+  if (!process.env.HOSTS_DIR) throw new Error('no hosts');
+  return versionFrom('sh', '-c', 'ssh -V 2>&1');
+}
+
 const PEERS = {
+  'SSH hosts': { install: 'make the hosts that test/ssh/hosts.ts describes', version: sshVersion },
+  'GNU parallel over SSH': {
+    install: 'apt-get install parallel rsync, and make the hosts that test/ssh/hosts.ts describes',
+    version: () =>
+      sshVersion() &&
+      `${versionFrom('parallel', '--version')} with rsync ${versionFrom('rsync', '--version')}`,
+  },
   Piscina: { install: 'npm ci in test/bench', version: () => packageVersion('piscina') },
   sharp: { install: 'npm ci in test/bench', version: () => packageVersion('sharp') },
   BullMQ: {

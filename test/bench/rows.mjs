@@ -1,6 +1,7 @@
 // What is measured, and what it is held against.
 
 import * as files from './file-rows.mjs';
+import * as mapFiles from './map-file-rows.mjs';
 import { burn } from './tasks.mjs';
 import * as values from './value-rows.mjs';
 
@@ -44,6 +45,7 @@ export const MEASUREMENTS = {
   bareBuffers: run('MiB/s', 'bare.mjs', 'buffers'),
   ...values.MEASUREMENTS,
   ...files.MEASUREMENTS,
+  ...mapFiles.MEASUREMENTS,
   shares: run('cores', 'sharing.mjs', 'shares'),
   firstResult: run('ms', 'commands.mjs', 'firstResult'),
   node: run('ms', 'commands.mjs', 'node'),
@@ -171,6 +173,7 @@ export const ROWS = [
   },
   ...values.ROWS,
   ...files.ROWS,
+  ...mapFiles.ROWS,
   {
     group: 'sharing',
     work: 'the smaller share of two busy pools',

@@ -7,7 +7,7 @@ function nested(field, ...parts) {
 const vector = (field, name) =>
   nested(field, nested(1, name), nested(2, nested(1, number(1, 1), nested(2, nested(1, number(1, 3))))));
 const add = nested(1, nested(1, 'x'), nested(1, 'x'), nested(2, 'y'), nested(4, 'Add'));
-const MODEL = Buffer.concat([
+export const MODEL = Buffer.concat([
   number(1, 8),
   nested(7, add, nested(2, 'double'), vector(11, 'x'), vector(12, 'y')),
   nested(8, number(2, 13)),
