@@ -5,6 +5,7 @@ import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { buildLibraries, useLibraries } from './libraries.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 rmSync('dist', { recursive: true, force: true });
@@ -29,8 +30,10 @@ await build({
   platform: 'node',
   target: 'node20.19',
   packages: 'external',
+  plugins: [useLibraries],
   logLevel: 'warning',
 });
+await buildLibraries();
 await build({
   entryPoints: ['main.ts', 'page.css', 'page.html'].map((file) => ({
     in: `coordinator/dashboard/page/${file}`,

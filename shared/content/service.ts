@@ -1,12 +1,12 @@
 import type { MethodDefinition } from '@grpc/grpc-js';
-import { loadSync } from '@grpc/proto-loader';
-import { packageFile } from '../package-file.js';
+import { serviceOf } from '../wire/proto.js';
 import { prepend } from './buffers.js';
 import type { BlockReply, BlockRequest } from './messages.js';
 
-const plain = loadSync(packageFile('proto/content.proto'), { defaults: true })[
-  'warmpool.Content'
-] as unknown as Record<'Fetch' | 'Store', MethodDefinition<Partial<BlockRequest>, BlockReply>>;
+const plain =
+  serviceOf<Record<'Fetch' | 'Store', MethodDefinition<Partial<BlockRequest>, BlockReply>>>(
+    'warmpool.Content',
+  );
 
 /** The key of the field `data`, in both messages. */
 const DATA_KEY = (9 << 3) | 2;

@@ -1,15 +1,7 @@
 import { type MethodDefinition, ServerCredentials } from '@grpc/grpc-js';
-import { loadSync } from '@grpc/proto-loader';
-import { packageFile } from '../package-file.js';
 import { issue } from '../tls/certificates.js';
 import type { Frame } from './frames.js';
-
-const definitions = loadSync(packageFile('proto/warmpool.proto'), { defaults: true, oneofs: true });
-
-/** A service of proto/warmpool.proto, by its full name. */
-export function serviceOf<Methods>(name: string): Methods {
-  return definitions[name] as Methods;
-}
+import { serviceOf } from './proto.js';
 
 export const service = serviceOf<{
   Join: MethodDefinition<Frame, Frame>;
