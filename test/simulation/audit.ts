@@ -2,6 +2,7 @@
 import { FROZEN } from '../../agent/core/start-watch.js';
 import type { Fault } from '../../coordinator/scheduler/effects.js';
 import { satisfies } from '../../coordinator/scheduler/task-record.js';
+import { mayFailForFiles, textOf } from './files.js';
 import type { Task } from './scenario.js';
 import type { Simulation } from './simulation.js';
 import { demand } from './violation.js';
@@ -54,7 +55,7 @@ export class Audit {
   /** The workers and agents that a task took down. */
   private readonly victims = new Map<string, Execution>();
   private anyUsedSharedObjects = false;
-  private setupFailures = 0;
+  setupFailures = 0;
 
   constructor(private readonly sim: Simulation) {}
 
@@ -183,7 +184,7 @@ export class Audit {
     const { durable } = this.sim.scenario;
     if (durable && (pinnedTo || task.uses === 'queue')) return;
     const stored = this.sim.disk.tasks.get(task.name);
-    const synced = typeof stored === 'object' && stored.payload.toString() === value;
+    const synced = typeof stored === 'object' && textOf(stored.payload) === value;
     demand(!durable || synced, 'synced before delivered', what);
     execution.final = true;
   }
@@ -214,6 +215,8 @@ export class Audit {
       case 'timeout':
         // A task's time can run out before its agent has heard of a silent death.
         return task.spec.timeoutMs > 0 && history.some(({ late, worker }) => late || worker.diedSilently);
+      case 'encoding':
+        return mayFailForFiles(task, pinnedTo !== undefined, reason);
       case 'setup':
         return this.setupFailures + this.sim.fitness.seized >= 3;
       default: {

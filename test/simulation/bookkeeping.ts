@@ -2,6 +2,7 @@
 import type { Agent } from '../../agent/core/agent.js';
 import type { Scheduler } from '../../coordinator/scheduler/scheduler.js';
 import type { TaskRecord } from '../../coordinator/scheduler/task-record.js';
+import { checkFetchedAhead } from './files.js';
 import { HEAVY_BYTES, type Scenario } from './scenario.js';
 import { demand } from './violation.js';
 
@@ -62,11 +63,18 @@ export function checkScheduler(
 export function checkAgent({ current }: Agent, scenario: Scenario, now: number): void {
   if (!current) return;
   const { concurrency } = scenario;
-  const { slots, queue, outbox, pacing } = current.dispatcher;
+  const { slots, queue, outbox, pacing, staging } = current.dispatcher;
+  if (queue.size > slots.length && staging.fetches.earlyTasks(1, 1) > 0)
+    checkFetchedAhead(current.dispatcher, concurrency);
   const what = () => `in session ${current.welcome.session}`;
   demand((outbox.session?.backlogBytes ?? 0) < backlogLimit(scenario, slots.length), 'bounded queues', what);
   if (concurrency === 1)
-    demand(queue.size <= slots.length * (1 + 2 * pacing.earlyTasks(1)), 'bounded queues', what);
+    demand(
+      queue.size <=
+        slots.length * (1 + 2 * (pacing.earlyTasks(1) + staging.fetches.earlyTasks(1, pacing.meanMs))),
+      'bounded queues',
+      what,
+    );
   for (const { worker } of slots) {
     const tasks = worker?.workload.tasks ?? [];
     // A task that has long waited on a shared object may be waiting for a suspect, so the two may share.

@@ -3,6 +3,7 @@ import type { Effect } from '../../coordinator/scheduler/effects.js';
 import { Scheduler } from '../../coordinator/scheduler/scheduler.js';
 import type { Notice, Packet, ToAgent, ToCoordinator } from '../../shared/protocol/messages.js';
 import { checkScheduler } from './bookkeeping.js';
+import { describe, textOf } from './files.js';
 import { FakeJournal } from './journal.js';
 import { Liveness } from './liveness.js';
 import { FakeMachine } from './machine.js';
@@ -55,7 +56,7 @@ export class FakeCoordinator {
       gpus: 0,
       maxWorkers: 0,
     };
-    const start = { type: 'run', concurrency, lazy, ...limits, payload: '' } as const;
+    const start = { type: 'run', concurrency, lazy, ...limits, payload: sim.scenario.data } as const;
     this.scheduler = new Scheduler(
       { journal: this.journal, now: () => sim.timeline.now, wake: this.wake, emit, ran: () => {} },
       { run: 'run', incarnation: `c${incarnation}`, fingerprint, durable, agentTimeoutMs, start },
@@ -77,7 +78,7 @@ export class FakeCoordinator {
       this.sim.trace?.(machine.name, 'was told', message);
       if (message.type === 'replace') this.sim.fitness.convicted(machine, message.slot, message.generation);
       if (message.type === 'tasks')
-        for (const { args } of message.attempts) this.sim.audit.assigned(Number(args));
+        for (const { args } of message.attempts) this.sim.audit.assigned(Number(textOf(args)));
     }
     machine.agent.receive(packet);
   }
@@ -141,6 +142,8 @@ export class FakeCoordinator {
     for (const effect of effects) {
       if (effect.type === 'succeeded' || effect.type === 'failed') program.settle(effect);
       else if (effect.type === 'doubt') program.doubt(effect.task, effect.fault);
+      else if (effect.type === 'notice' && effect.notice.type === 'describe')
+        describe(sim, effect.agent, effect.notice, effect.task);
       else if (effect.type === 'notice') this.answer(effect.agent, effect.notice, effect.task !== undefined);
     }
     checkScheduler(scheduler, program.open, sim.scenario);

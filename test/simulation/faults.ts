@@ -21,6 +21,9 @@ export function strike(sim: Simulation, name: FaultName): number {
       if (machine && random.chance(0.3)) machine.partitionedUntil = Infinity;
       machine?.crash();
       return 0;
+    case 'fullDisk':
+      if (machine) machine.mover.fullUntil = timeline.now + lastsMs;
+      return lastsMs;
     case 'freeze':
       machine?.loop.blockFor(lastsMs);
       return lastsMs;

@@ -1,13 +1,16 @@
 // Files in the simulation: what tasks take and give, an agent's mover, and the promises about them.
+
+import type { Dispatcher } from '../../agent/core/dispatcher.js';
 import type { Mover, Release, Trouble } from '../../agent/core/files/mover.js';
 import type { AgentRecord } from '../../coordinator/scheduler/agent-record.js';
 import type { TaskRecord } from '../../coordinator/scheduler/task-record.js';
 import { bodyOf, hasFiles, withFiles } from '../../shared/codec/file-table.js';
 import type { Payload } from '../../shared/codec/index.js';
-import { type Entry, entriesIn } from '../../shared/files/entry.js';
+import { bytesIn, type Entry, entriesIn } from '../../shared/files/entry.js';
 import type { Describe } from '../../shared/protocol/messages.js';
 import type { FakeMachine } from './machine.js';
 import type { Random } from './random.js';
+import type { Scenario, Task } from './scenario.js';
 import type { Simulation } from './simulation.js';
 import { demand } from './violation.js';
 
@@ -21,7 +24,21 @@ export interface TaskFiles {
   readonly outputBytes: number | undefined;
 }
 
-export function filesOf(random: Random): TaskFiles {
+export function addFiles(scenario: Scenario, random: Random): void {
+  if (!random.chance(0.35)) return;
+  const share = random.pick([0.2, 0.9]);
+  for (const task of scenario.tasks) {
+    if (task.heavy || !random.chance(share)) continue;
+    task.files = task.broadcast
+      ? { inputs: ['large'], hashed: false, outputBytes: undefined }
+      : filesOf(random);
+  }
+  if (random.chance(0.3)) scenario.data = MODEL;
+  for (let count = random.pick([0, 0, 1, 3]); count > 0; count--)
+    scenario.faults.push({ name: 'fullDisk', at: random.spread(20, 1000) });
+}
+
+function filesOf(random: Random): TaskFiles {
   const input = () =>
     random.chance(0.05) ? 'missing' : random.pick(['small', 'medium', 'large', 'huge'] as const);
   return {
@@ -76,6 +93,22 @@ export function checkDelivered(sim: Simulation, payload: Payload): void {
     demand(sim.storedFiles.has(name), 'files before the result', () => name);
 }
 
+/** Only a task whose own file is missing, or that cannot go to another agent than a full one, fails for its files. */
+export function mayFailForFiles(task: Task, pinned: boolean, reason: string): boolean {
+  return reason.endsWith('full') ? pinned : Boolean(task.files?.inputs.includes('missing'));
+}
+
+export function checkFetchedAhead({ queue, slots }: Dispatcher, concurrency: number): void {
+  const sizes = queue
+    .items()
+    .filter(({ startedAt }) => startedAt === 0)
+    .map(({ attempt }) => bytesIn(entriesIn(attempt.args).map(described)))
+    .filter((bytes) => bytes >= MIB)
+    .sort((a, b) => b - a);
+  const beyond = sizes.slice(slots.length * concurrency).reduce((sum, bytes) => sum + bytes, 0);
+  demand(beyond <= 256 * MIB, 'bounded fetching', () => sizes.join(' '));
+}
+
 export class FakeMover implements Mover {
   readonly fetch: Mover['fetch'];
   fullUntil = 0;
@@ -121,15 +154,16 @@ export class FakeMover implements Mover {
     ]);
   }
 
-  checkReadable(payload: Payload): void {
-    if (this.machine.local) return;
+  /** Gives false where the agent has said why a file is not there. */
+  checkReadable(payload: Payload): boolean {
+    if (this.machine.local) return true;
     for (const { path, problem } of entriesIn(payload))
       demand(problem !== undefined || this.held.has(path), 'files before the start', () => path);
+    return entriesIn(payload).every(({ problem }) => !problem);
   }
 
-  checkEmpty(): void {
-    const left = [...this.held, ...this.captured];
-    demand(left.length === 0, 'files are freed', () => `${this.machine.name} still has ${left.join(', ')}`);
+  get left(): string[] {
+    return [...this.held, ...this.captured];
   }
 
   private download(entries: readonly Entry[], done: (outcome: Entry[] | Trouble) => void): Release {

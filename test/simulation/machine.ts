@@ -2,7 +2,7 @@ import { Agent } from '../../agent/core/agent.js';
 import type { CodeListener, Host, ProcessListener, RunCode } from '../../agent/core/host.js';
 import { Sharing } from '../../agent/sharing/sharing.js';
 import type { Labels } from '../../shared/identity.js';
-import type { Bye } from '../../shared/protocol/messages.js';
+import type { Bye, Run } from '../../shared/protocol/messages.js';
 import { checkAgent } from './bookkeeping.js';
 import { FakeConnection } from './connection.js';
 import { FakeMover } from './files.js';
@@ -93,10 +93,11 @@ export class FakeMachine implements Host {
     };
   }
 
-  spawn({ id }: { id: string }, _run: unknown, listener: ProcessListener): FakeWorker {
+  spawn({ id }: { id: string }, run: Run, listener: ProcessListener): FakeWorker {
     const { sim } = this;
     demand(this.code.there && this.code.open, 'a worker has its code', () => id);
-    const setup = this.badSetups-- <= 0 ? 'works' : sim.random.chance(0.1) ? 'hangs' : 'throws';
+    const readable = this.mover.checkReadable(run.payload);
+    const setup = this.badSetups-- <= 0 && readable ? 'works' : sim.random.chance(0.1) ? 'hangs' : 'throws';
     const worker = new FakeWorker(this, id, listener, setup);
     sim.audit.spawned(worker, setup !== 'works');
     sim.workers.add(worker);

@@ -2,16 +2,19 @@ import type { Effect, Fault } from '../../coordinator/scheduler/effects.js';
 import { TaskRecord } from '../../coordinator/scheduler/task-record.js';
 import type { Submission } from './audit.js';
 import type { FakeCoordinator } from './coordinator.js';
+import { checkDelivered, textOf, withInputs } from './files.js';
 import { payloadOf, type Task } from './scenario.js';
 import type { Simulation } from './simulation.js';
 import { demand } from './violation.js';
 
 export const CANCELLED: Fault = { kind: 'cancelled', reason: 'was cancelled' };
 
+type Then = (succeeded: boolean, fault?: Fault) => void;
+
 /** The user's program: submits the scenario's tasks, and the follow-ups of each outcome. */
 export class Program {
   /** The tasks without an outcome, and what follows each. */
-  readonly open = new Map<TaskRecord, (succeeded: boolean) => void>();
+  readonly open = new Map<TaskRecord, Then>();
   /** The broadcasts with replay that have finished, which every later task relies on. */
   private taught: readonly string[] = [];
   private timers = 0;
@@ -44,15 +47,16 @@ export class Program {
       'fault' in effect ? effect.fault.reason : '',
     );
     demand(this.open.delete(record), 'one outcome', () => `${record.spec.name} got a second`);
+    if (effect.type === 'succeeded') checkDelivered(this.sim, effect.payload);
     if (effect.type === 'succeeded')
-      this.sim.audit.succeeded(record.owner as Submission, effect.payload.toString());
+      this.sim.audit.succeeded(record.owner as Submission, textOf(effect.payload));
     else
       this.sim.audit.failed(
         record.owner as Submission,
         effect.fault,
         record.setbacks?.isolation === 'waived',
       );
-    then?.(effect.type === 'succeeded');
+    then?.(effect.type === 'succeeded', 'fault' in effect ? effect.fault : undefined);
   }
 
   doubt(record: TaskRecord, fault: Fault): void {
@@ -78,11 +82,11 @@ export class Program {
     }
   }
 
-  private submit(task: Task, worker: string | undefined, then: (succeeded: boolean) => void): void {
+  private submit(task: Task, worker: string | undefined, then: Then): void {
     const { scheduler, incarnation, loop } = this.coordinator;
     const key = this.sim.scenario.durable && !worker ? task.name : '';
     const submission = this.sim.audit.submitted(task, incarnation, worker, this.taught);
-    const args = payloadOf(submission.id, task.heavy === 'args');
+    const args = withInputs(payloadOf(submission.id, task.heavy === 'args'), task.files);
     const policy = { ...task.policy, worker };
     const record = new TaskRecord(++this.lastId, task.spec, policy, args, key, submission, 0);
     this.sim.trace?.('program', `submits ${task.name}`, { args: record.args, worker });
@@ -101,18 +105,21 @@ export class Program {
     const audience = replays.audience(undefined);
     let left = audience.length;
     let works = left === 0;
+    // A worker that got no file lives on untaught, which the broadcast's failure has told the program.
+    let reliable = true;
     const finish = () => {
-      if (works) this.taught = [...this.taught, task.name];
-      else replays.forget(id);
+      if (!works) replays.forget(id);
+      else if (reliable) this.taught = [...this.taught, task.name];
       this.schedule(task.followUps);
     };
     for (const { info } of audience) {
-      this.submit(task, info.id, (succeeded) => {
+      this.submit(task, info.id, (succeeded, fault) => {
         works ||= succeeded;
+        reliable &&= fault?.kind !== 'encoding';
         if (--left === 0) finish();
       });
     }
-    replays.add({ id, name: task.name, payload: '', requires: undefined });
+    replays.add({ id, name: task.name, payload: withInputs('', task.files), requires: undefined });
     if (audience.length === 0) finish();
   }
 }

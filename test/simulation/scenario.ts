@@ -2,6 +2,7 @@
 import type { Policy } from '../../coordinator/scheduler/task-record.js';
 import type { Payload } from '../../shared/codec/index.js';
 import type { TaskSpec } from '../../shared/protocol/tasks.js';
+import type { TaskFiles } from './files.js';
 import type { Random } from './random.js';
 
 const FAULTS = [
@@ -19,7 +20,7 @@ const FAULTS = [
   'restartTwice',
   'terminate',
 ] as const;
-export type FaultName = (typeof FAULTS)[number] | 'sour' | 'seize' | 'retire';
+export type FaultName = (typeof FAULTS)[number] | 'sour' | 'seize' | 'retire' | 'fullDisk';
 
 const TRAITS = [
   'slow',
@@ -58,6 +59,7 @@ export interface Task {
   readonly cancelAfterMs: number | undefined;
   /** Submitted once it has its outcome, whichever that is. */
   readonly followUps: Task[];
+  files?: TaskFiles;
   /** It calls `this.retire()`. */
   retires?: boolean;
   /** What its `shouldRetry` says. */
@@ -101,6 +103,7 @@ export function scenarioOf(random: Random) {
     badSetups: random.chance(0.2),
     localWorkers: random.pick([0, 0, 1, 2]),
     agents: random.int(1, 3),
+    data: '' as Payload,
     workersEach: undefined as number | undefined,
     latencyMs: random.spread(0.1, 30),
     syncMs: random.spread(0.2, 40),

@@ -3,6 +3,7 @@ import { Audit } from './audit.js';
 import { addBadWorkers, Fitness } from './bad-workers.js';
 import { FakeCoordinator } from './coordinator.js';
 import { strike } from './faults.js';
+import { addFiles } from './files.js';
 import { Disk } from './journal.js';
 import { FakeMachine } from './machine.js';
 import { Random } from './random.js';
@@ -16,7 +17,7 @@ export type Trace = (who: string, what: string, detail?: unknown) => void;
 /** Adds to a scenario, from random numbers of its own. */
 export type Twist = (scenario: Scenario, random: Random) => void;
 
-const TWISTS: readonly Twist[] = [addBadWorkers];
+const TWISTS: readonly Twist[] = [addBadWorkers, addFiles];
 const MAX_MS = 600_000;
 const MAX_STEPS = 300_000;
 
@@ -24,6 +25,8 @@ const MAX_STEPS = 300_000;
 export class Simulation {
   readonly timeline = new Timeline();
   readonly disk = new Disk();
+  /** The names of the results' files that have reached the coordinator. */
+  readonly storedFiles = new Set<string>();
   readonly audit = new Audit(this);
   readonly fitness = new Fitness(this);
   readonly random: Random;
@@ -79,6 +82,12 @@ export class Simulation {
       () => this.workers.size === 0 && [...this.machines].every(({ agent }) => !agent.current),
       'no process left',
       () => [...this.workers].map(({ id }) => id).join(', '),
+    );
+    const busy = () => [...this.machines].flatMap(({ mover }) => mover.left);
+    this.until(
+      () => busy().length === 0,
+      'files are freed',
+      () => busy().join(', '),
     );
   }
 

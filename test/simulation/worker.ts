@@ -2,6 +2,7 @@ import type { ProcessListener, WorkerProcess } from '../../agent/core/host.js';
 import type { Batch, FromWorker, Mark, Result, ToWorker } from '../../agent/pipe.js';
 import { type Attempt, isThrow, Outcome } from '../../shared/protocol/tasks.js';
 import type { Execution } from './audit.js';
+import { textOf } from './files.js';
 import type { FakeMachine } from './machine.js';
 import { HEAVY_BYTES, payloadOf } from './scenario.js';
 import type { Simulation } from './simulation.js';
@@ -143,7 +144,10 @@ export class FakeWorker implements WorkerProcess {
     if (message.type === 'open') this.say({ type: 'ready' });
     else if (message.type === 'stop')
       this.chore(this.sim.random.spread(0.1, 30), () => this.exit('done', false));
-    else if (message.type === 'replay')
+    else if (message.type === 'replay' && !this.machine.mover.checkReadable(message.payload)) {
+      this.sim.audit.setupFailures++;
+      this.crash('a replay lacks its file', true);
+    } else if (message.type === 'replay')
       this.chore(this.sim.random.spread(1, 300), () => this.learned.add(message.name));
     else if (message.type === 'abort') {
       const attempt = this.running.get(message.ticket);
@@ -192,7 +196,8 @@ export class FakeWorker implements WorkerProcess {
   private start({ ticket, args, number, spec }: Attempt, report: (result: Result) => void): void {
     if (this.retiring && !spec.pinned) return report({ ...UNSTARTED, ticket });
     const { audit, timeline, random, scenario } = this.sim;
-    const execution = audit.started(Number(args), this);
+    const execution = audit.started(Number(textOf(args)), this);
+    this.machine.mover.checkReadable(args);
     const { task } = execution.submission;
     const entry: { execution: Execution; onAbort?: () => void } = { execution };
     this.running.set(ticket, entry);
@@ -207,7 +212,10 @@ export class FakeWorker implements WorkerProcess {
         aborted: execution.aborted !== undefined,
         overMemory: scenario.bloats && random.chance(0.2),
         durationMs: timeline.now - execution.startedAt,
-        payload: payloadOf(execution.id, task.heavy === 'result'),
+        payload: this.machine.mover.withOutput(
+          payloadOf(execution.id, task.heavy === 'result'),
+          threw ? undefined : task.files,
+        ),
       });
     };
     const finish = () => {

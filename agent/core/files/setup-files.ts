@@ -14,7 +14,8 @@ interface Item {
   state: 'asking' | 'fetching' | 'settled';
   /** What workers are given: with this machine's paths, or with the reason why there are none. */
   local: Payload;
-  held: Release | undefined;
+  /** Earlier paths stay too, since living workers have them. */
+  readonly held: Release[];
   fetching: Release | undefined;
 }
 
@@ -41,7 +42,7 @@ export class SetupFiles {
       payload,
       state: 'settled',
       local: payload,
-      held: undefined,
+      held: [],
       fetching: undefined,
     };
     this.items.set(payload, item);
@@ -74,7 +75,7 @@ export class SetupFiles {
 
   release(): void {
     for (const { held, fetching } of this.items.values()) {
-      held?.();
+      for (const release of held) release();
       fetching?.();
     }
     this.items.clear();
@@ -99,14 +100,13 @@ export class SetupFiles {
     item.state = 'settled';
     item.fetching = undefined;
     this.host.wake();
-    if (Array.isArray(outcome)) {
-      item.local = withFiles(payload, outcome);
-      item.held = fetching;
-      return held?.();
-    }
-    fetching?.();
-    // What was fetched before may still serve.
-    if (held) return;
+    const local = Array.isArray(outcome) ? withFiles(payload, outcome) : undefined;
+    if (local && fetching && !local.equals(item.local as Buffer)) {
+      item.local = local;
+      held.push(fetching);
+    } else fetching?.();
+    // After a failure, what was fetched before may still serve.
+    if (Array.isArray(outcome) || held.length > 0) return;
     const broken = entriesIn(payload).map((entry) => ({ ...entry, problem: outcome.reason }));
     item.local = withFiles(payload, broken);
   }

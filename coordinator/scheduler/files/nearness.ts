@@ -27,8 +27,10 @@ export class Nearness {
   private readonly fleet: Fleet;
   private readonly whereabouts = new Whereabouts();
   private readonly notes = new WeakMap<TaskRecord, { readonly entries: readonly Entry[]; passes: number }>();
-  /** The agents that may hold tasks early to fetch their files, each with those that were asked back. */
-  private readonly fetchers = new Map<AgentRecord, WeakSet<TaskRecord>>();
+  /** The agents that may hold tasks early to fetch their files. */
+  private readonly fetchers = new Set<AgentRecord>();
+  /** The ticket under which a task was asked back. That happens once, in case the idle agent does not take it. */
+  private readonly recalled = new WeakMap<TaskRecord, number>();
   private local: AgentRecord | null | undefined;
 
   constructor(world: World, fleet: Fleet) {
@@ -69,7 +71,7 @@ export class Nearness {
     const lanes = new Map<AgentRecord, number>();
     for (const agent of idle)
       if (agent.available && this.refusals.allow(agent)) lanes.set(agent, agent.capacity.lanes - agent.load);
-    for (const [agent, recalled] of this.fetchers) {
+    for (const agent of this.fetchers) {
       if (agent.tickets.size === 0) this.fetchers.delete(agent);
       const surplus = agent.load - agent.capacity.lanes - agent.capacity.coldLanes;
       if (surplus <= 0) continue;
@@ -78,8 +80,11 @@ export class Nearness {
         .filter(({ placedOn }) => !placedOn)
         .sort((a, b) => a.ticket - b.ticket);
       for (const task of unplaced.slice(-surplus)) {
-        if (task.state === 'done' || !takeLane(lanes, task) || recalled.has(task)) continue;
-        recalled.add(task);
+        const asked = this.recalled.get(task);
+        if (task.state === 'done' || (asked ?? task.ticket) !== task.ticket) continue;
+        // One that is on its way back has its lane already.
+        if (!takeLane(lanes, task) || asked !== undefined) continue;
+        this.recalled.set(task, task.ticket);
         tickets.push(task.ticket);
       }
       if (tickets.length > 0) agent.send({ type: 'recall', tickets });
@@ -111,9 +116,7 @@ export class Nearness {
     if (agent.local || !hasFiles(task.args)) return;
     this.whereabouts.note(agent, this.noteOf(task).entries);
     this.notes.delete(task);
-    const recalled = this.fetchers.get(agent) ?? new WeakSet();
-    recalled.delete(task);
-    this.fetchers.set(agent, recalled);
+    this.fetchers.add(agent);
   }
 
   private noteOf(task: TaskRecord): { readonly entries: readonly Entry[]; passes: number } {
