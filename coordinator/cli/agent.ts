@@ -1,6 +1,8 @@
 import type { CommandModule } from 'yargs';
 import { parseDestination } from '../../shared/address.js';
+import { UsageError } from '../../shared/usage-error.js';
 import { agentFlags, agentOptionsOf } from './agent-flags.js';
+import { TOKEN_ADVICE } from './complaints.js';
 import { requiredToken, switchOf, TOKEN_FLAG } from './flag-values.js';
 import { onStopSignals } from './signals.js';
 
@@ -23,8 +25,10 @@ export const agentCommand: CommandModule = {
       )
       .epilogue('Each flag also has a variable, such as WARMPOOL_WORKER_ENV for --worker-env.'),
   async handler(argv) {
+    const addresses = [...new Set(argv.address as string[])];
+    if (addresses.some((each) => each === process.env.WARMPOOL_TOKEN)) throw new UsageError(TOKEN_ADVICE);
     const options = {
-      endpoints: [...new Set(argv.address as string[])].map((each) => parseDestination(each, 'ADDRESS')),
+      endpoints: addresses.map((each) => parseDestination(each, 'ADDRESS')),
       ...agentOptionsOf(argv),
       once: switchOf(argv, 'once'),
       token: requiredToken(argv),

@@ -1,6 +1,6 @@
 import { nearest } from '../pool/options/nearest.js';
 
-const TOKEN_ADVICE =
+export const TOKEN_ADVICE =
   'The token is never an argument, where others could see it. Set WARMPOOL_TOKEN, or use --token-file.';
 
 /** Without its value, which may be a secret. */
