@@ -1,7 +1,7 @@
 // The private pipe between an agent and one of its workers.
 import type { Payload } from '../shared/codec/index.js';
 import type { WorkerInfo } from '../shared/identity.js';
-import { ByteReader, ByteWriter } from '../shared/protocol/bytes.js';
+import { type ByteReader, ByteWriter } from '../shared/protocol/bytes.js';
 import type { CallFields, ReplyStatus } from '../shared/protocol/messages.js';
 import { type Attempt, type Outcome, readAttempts, writeAttempts } from '../shared/protocol/tasks.js';
 
@@ -142,7 +142,7 @@ function writeFrame(message: ToWorker | FromWorker): number {
   return out.length - 4;
 }
 
-function unpackMessage(input: ByteReader): ToWorker | FromWorker {
+export function unpackMessage(input: ByteReader): ToWorker | FromWorker {
   const length = input.u32();
   const tag = input.u8();
   if (tag === Tag.Result) {
@@ -170,32 +170,4 @@ function unpackMessage(input: ByteReader): ToWorker | FromWorker {
     };
   }
   return { ...JSON.parse(input.text()), payload: input.payload() } as ToWorker | FromWorker;
-}
-
-/** Cuts a stream of bytes into messages. */
-export class MessageReader<Message extends ToWorker | FromWorker> {
-  private chunks: Buffer[] = [];
-  private bytes = 0;
-  private needed = 4;
-
-  get midMessage(): boolean {
-    return this.bytes > 0;
-  }
-
-  read(chunk: Buffer): Message[] {
-    const messages: Message[] = [];
-    this.chunks.push(chunk);
-    this.bytes += chunk.length;
-    if (this.bytes < this.needed) return messages;
-    const buffer = this.chunks.length === 1 ? chunk : Buffer.concat(this.chunks, this.bytes);
-    const input = new ByteReader(buffer);
-    for (;;) {
-      this.needed = input.remaining < 4 ? 4 : 4 + buffer.readUInt32LE(buffer.length - input.remaining);
-      if (input.remaining < this.needed) break;
-      messages.push(unpackMessage(input) as Message);
-    }
-    this.bytes = input.remaining;
-    this.chunks = this.bytes > 0 ? [buffer.subarray(buffer.length - this.bytes)] : [];
-    return messages;
-  }
 }

@@ -9,15 +9,16 @@ import {
   INBOX_FD,
   type Init,
   type Mark,
-  MessageReader,
   OUTBOX_FD,
   packMessage,
   type Result,
   type ToWorker,
 } from '../pipe.js';
+import { MessageReader } from '../pipe-reader.js';
 import type { Guard } from './guard.js';
 import { memoryGuard } from './memory-guard.js';
 import { Output } from './output.js';
+import { readAhead } from './read-ahead.js';
 import { Spool } from './spool.js';
 import { killTreeSoon, killTrees, type Tree } from './tree.js';
 
@@ -148,7 +149,9 @@ export class Child implements WorkerProcess {
     stderr.on('data', (chunk: Buffer) => this.stderr.write(chunk));
     outbox.on('data', (chunk: Buffer) => {
       try {
-        for (const message of reader.read(chunk)) this.listener.heard(message);
+        const messages = reader.read(chunk);
+        if (reader.midMessage) reader.filled(readAhead(outbox, reader.room()), messages);
+        for (const message of messages) this.listener.heard(message);
       } catch (error) {
         outbox.destroy();
         this.fail(`it wrote to its agent's private pipe (${messageOf(error)})`);

@@ -2,10 +2,10 @@ import { randomUUID } from 'node:crypto';
 import { closeSync, ftruncateSync, openSync, readSync, unlinkSync, writeSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { type Mark, MessageReader, type Result } from '../pipe.js';
+import type { Mark, Result } from '../pipe.js';
+import { MessageReader } from '../pipe-reader.js';
 
 const REWIND_BYTES = 256 * 1024;
-const scratch = Buffer.allocUnsafeSlow(64 * 1024);
 
 function openNameless(directory: string, flags: string): number {
   const path = join(directory, `warmpool-${randomUUID()}`);
@@ -50,12 +50,14 @@ export class Spool {
   }
 
   read(): Result[] {
-    let results: Result[] = [];
-    for (let bytes = scratch.length; bytes === scratch.length; this.position += bytes) {
-      bytes = readSync(this.fd, scratch, 0, scratch.length, this.position);
-      if (bytes > 0) results = results.concat(this.reader.read(Buffer.from(scratch.subarray(0, bytes))));
+    const results: Result[] = [];
+    for (;;) {
+      const room = this.reader.room();
+      const bytes = readSync(this.fd, room, 0, room.length, this.position);
+      this.position += bytes;
+      this.reader.filled(bytes, results);
+      if (bytes < room.length) return results;
     }
-    return results;
   }
 
   /** Keeps the file small, and drops a result that a full disk cut short. Only between batches. */

@@ -1,4 +1,4 @@
-import { readSync, writeSync } from 'node:fs';
+import { readSync, writeSync, writevSync } from 'node:fs';
 import type { Payload } from '../../shared/codec/index.js';
 import { costOfEvent } from '../../shared/protocol/messages.js';
 import { codeOf } from '../../shared/usage-error.js';
@@ -16,7 +16,9 @@ import {
 const EVENT_CREDIT = 4 * 1024 * 1024;
 /** A batch spools no more than this, so that the spool stays small. */
 const SPOOL_BYTES = 1024 * 1024;
-const MAX_SPOOLED_RESULT = 16 * 1024 - 1;
+/** A result that is not spooled ends its batch, and the arguments of the rest are sent again. */
+const MAX_SPOOLED_RESULT = 512 * 1024;
+const SMALL_RESULT = 16 * 1024 - 1;
 
 /** Ends this worker and all that is in its process group, without running anything more. */
 export function vanish(): never {
@@ -38,6 +40,16 @@ function blocking(transfer: () => number): number {
 function appendToSpool(bytes: Buffer, start: number, length: number): number {
   try {
     return writeSync(SPOOL_FD, bytes, start, length) === length ? length : 0;
+  } catch {
+    return 0;
+  }
+}
+
+function appendLargeToSpool(result: Result): number {
+  const chunks = packMessage(result);
+  const length = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+  try {
+    return writevSync(SPOOL_FD, chunks) === length ? length : 0;
   } catch {
     return 0;
   }
@@ -74,15 +86,20 @@ export class Channel {
 
   send(message: FromWorker): void {
     this.cutBatch();
-    for (const chunk of packMessage(message)) {
-      for (let at = 0; at < chunk.length; ) at += blocking(() => writeSync(OUTBOX_FD, chunk, at));
+    const chunks = packMessage(message);
+    // In one call, so that the agent is not woken for the head alone.
+    let written = chunks.length > 1 ? blocking(() => writevSync(OUTBOX_FD, chunks)) : 0;
+    for (const chunk of chunks) {
+      while (written < chunk.length) written += blocking(() => writeSync(OUTBOX_FD, chunk, written));
+      written -= chunk.length;
     }
   }
 
   /** Returns false if the result has to be sent instead. */
   spool(result: Result): boolean {
     if (this.spoolRoom <= 0 || result.payload.length > MAX_SPOOLED_RESULT) return false;
-    const written = lendMessage(result, appendToSpool);
+    const small = result.payload.length <= SMALL_RESULT;
+    const written = small ? lendMessage(result, appendToSpool) : appendLargeToSpool(result);
     this.spoolRoom -= written;
     return written > 0;
   }

@@ -1,6 +1,7 @@
 // The program of a worker process. Its one argument is its title.
 import { Socket } from 'node:net';
-import { INBOX_FD, MessageReader, type ToWorker } from '../pipe.js';
+import { INBOX_FD, type ToWorker } from '../pipe.js';
+import { MessageReader } from '../pipe-reader.js';
 import { Lifecycle } from './lifecycle.js';
 
 process.title = process.argv.pop() ?? 'warmpool-worker';
@@ -22,12 +23,13 @@ let lifecycle: Lifecycle | undefined;
 
 const onOrphaned = (): void => (lifecycle ? lifecycle.perish() : process.exit(1));
 
-new Socket({ fd: INBOX_FD, writable: false })
-  .on('data', (chunk: Buffer) => {
-    for (const message of reader.read(chunk)) {
-      if (message.type === 'init') lifecycle = new Lifecycle(message);
-      else lifecycle?.receive(message);
-    }
-  })
-  .on('error', onOrphaned)
-  .on('end', onOrphaned);
+function receive(bytes: number): boolean {
+  for (const message of reader.filled(bytes)) {
+    if (message.type === 'init') lifecycle = new Lifecycle(message);
+    else lifecycle?.receive(message);
+  }
+  return true;
+}
+
+const inbox = { fd: INBOX_FD, writable: false, onread: { buffer: () => reader.room(), callback: receive } };
+new Socket(inbox).on('error', onOrphaned).on('end', onOrphaned).resume();

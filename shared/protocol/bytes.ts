@@ -1,4 +1,5 @@
 import type { Payload } from '../codec/index.js';
+import { notePassing } from '../collector.js';
 
 /** From this size on, bytes are passed by reference instead of being copied. */
 const LARGE_BYTES = 16 * 1024;
@@ -114,6 +115,7 @@ export class ByteWriter {
   }
 
   private append(chunk: Buffer): void {
+    notePassing(chunk.length);
     this.chunks.push(chunk);
     this.chunkBytes += chunk.length;
   }
@@ -123,19 +125,22 @@ export class ByteWriter {
 export class ByteReader {
   private readonly buffer: Buffer;
   private readonly view: DataView;
-  private at = 0;
+  private readonly end: number;
+  private at: number;
 
-  constructor(buffer: Buffer) {
+  constructor(buffer: Buffer, start = 0, end = buffer.length) {
     this.buffer = buffer;
     this.view = viewOf(buffer);
+    this.at = start;
+    this.end = end;
   }
 
   get remaining(): number {
-    return this.buffer.length - this.at;
+    return this.end - this.at;
   }
 
   u8(): number {
-    return this.view.getUint8(this.at++);
+    return this.view.getUint8(this.skip(1));
   }
 
   u32(): number {
@@ -160,7 +165,10 @@ export class ByteReader {
   payload(): Payload {
     const length = this.u32();
     const start = this.skip(length);
-    if (length > 12) return this.buffer.subarray(start, this.at);
+    if (length > 12) {
+      notePassing(length);
+      return this.buffer.subarray(start, this.at);
+    }
     let text = '';
     for (let i = start; i < this.at; i++) {
       const code = this.buffer[i] as number;
@@ -172,7 +180,7 @@ export class ByteReader {
 
   /** A reader of the next `bytes` alone. */
   part(bytes: number): ByteReader {
-    return new ByteReader(this.buffer.subarray(this.skip(bytes), this.at));
+    return new ByteReader(this.buffer, this.skip(bytes), this.at);
   }
 
   private skip(bytes: number): number {
