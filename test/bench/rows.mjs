@@ -2,6 +2,7 @@
 
 import * as files from './file-rows.mjs';
 import * as mapFiles from './map-file-rows.mjs';
+import * as packages from './package-rows.mjs';
 import { burn } from './tasks.mjs';
 import * as values from './value-rows.mjs';
 
@@ -45,6 +46,7 @@ export const MEASUREMENTS = {
   bareBuffers: run('MiB/s', 'bare.mjs', 'buffers'),
   ...values.MEASUREMENTS,
   ...files.MEASUREMENTS,
+  ...packages.MEASUREMENTS,
   ...mapFiles.MEASUREMENTS,
   shares: run('cores', 'sharing.mjs', 'shares'),
   firstResult: run('ms', 'commands.mjs', 'firstResult'),
@@ -173,6 +175,7 @@ export const ROWS = [
   },
   ...values.ROWS,
   ...files.ROWS,
+  ...packages.ROWS,
   ...mapFiles.ROWS,
   {
     group: 'sharing',

@@ -2,7 +2,7 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { folder, start, until } from '../support/processes.js';
-import { home, installedProject, startBareAgent, WARMPOOL } from './installed.js';
+import { home, installedProject, startBareAgent } from './installed.js';
 import { npm } from './package.js';
 
 const PROGRAM = `
@@ -116,18 +116,12 @@ test('a native package is loaded from --dir', async () => {
   expect((await answerOf(project, 'tasks.ts', {}, ['--dir', dir])).answer).toBe('42');
 });
 
-test('a native package that the agent lacks is met with advice to use --dir', async () => {
-  const { answer } = await answerOf(await withNativePackage(USES_NATIVE), 'tasks.ts');
-  expect(answer).toMatch(/^setup: .*classic-level.*--dir/s);
+test('a native package that the agent lacks is shipped', async () => {
+  expect((await answerOf(await withNativePackage(USES_NATIVE), 'tasks.ts')).answer).toBe('42');
 });
 
-test('a package that cannot be bundled is met with advice to use `external`', async () => {
-  const cwd = installedProject({
-    'job.mjs': PROGRAM,
-    'tasks.mjs': `export { answer } from 'odd';`,
-    'node_modules/odd/index.js': `exports.answer = () => require('./page.html');`,
-    'node_modules/odd/page.html': '<p>',
-  });
-  const { code, stderr } = await start([WARMPOOL, 'run', 'job.mjs', '--', '["tasks.mjs"]'], { cwd }).ended;
-  expect([code, stderr]).toEqual([2, expect.stringMatching(/odd.*\bexternal\b/s)]);
+test('an external package that the agent lacks is met with advice to use --dir', async () => {
+  const project = await withNativePackage(USES_NATIVE);
+  const { answer } = await answerOf(project, 'tasks.ts', { external: ['classic-level'] });
+  expect(answer).toMatch(/^setup: .*classic-level.*--dir/s);
 });
