@@ -74,7 +74,10 @@ export class Lifecycle {
           this.replay(message.name, message.payload),
         );
       case 'open':
-        return this.whenPrepared(() => this.scope.channel.send({ type: 'ready' }));
+        return this.whenPrepared(() => {
+          this.runner.workingFolder.settle();
+          this.scope.channel.send({ type: 'ready' });
+        });
       case 'stop':
         this.stopping = true;
         this.ownContext?.abort(new DOMException('The worker is stopping', 'AbortError'));

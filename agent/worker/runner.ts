@@ -5,6 +5,7 @@ import { unknownTask } from '../../shared/task-names.js';
 import type { Batch, Result, StopReason } from '../pipe.js';
 import { adviseOnMissing } from './missing.js';
 import { TaskContext, type WorkerScope } from './task-context.js';
+import { WorkingFolder } from './working-folder.js';
 
 export type TaskFunction = (this: unknown, ...args: unknown[]) => unknown;
 type Ending = readonly [Outcome, Payload];
@@ -59,6 +60,7 @@ async function runChunk(
 
 /** Runs the batches that a worker is handed, and reports each task. */
 export class Runner {
+  readonly workingFolder = new WorkingFolder((text) => this.scope.channel.send({ type: 'warning', text }));
   private readonly scope: WorkerScope;
   private readonly tasks: ReadonlyMap<string, TaskFunction>;
   private readonly isOverMemory: () => boolean;
@@ -159,6 +161,7 @@ export class Runner {
     const last = running.pop() as TaskContext;
     if (last !== context) running[running.indexOf(context)] = last;
     context.running = false;
+    this.workingFolder.check(context);
     const { ticket, aborted } = context;
     const overMemory = this.isOverMemory();
     return {

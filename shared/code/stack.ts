@@ -2,6 +2,8 @@ import { readFileSync } from 'node:fs';
 import { SourceMap } from 'node:module';
 import { fileURLToPath } from 'node:url';
 
+const OWN_FOLDER = import.meta.url?.replace(/[^/]*$/, '');
+
 /**
  * Makes stacks point into a bundle's sources. Node's own support would read the source map of every
  * package as it loads; this reads one map, when a stack first needs it.
@@ -25,9 +27,20 @@ export function mapStacks(bundleUrl: string): void {
   }
 
   Error.prepareStackTrace = (error, frames): unknown => {
-    const stack: unknown = format(error, frames);
+    const stack: unknown = format(error, usersFrames(frames));
     return typeof stack === 'string' ? stack.replace(position, original) : stack;
   };
+}
+
+/** Leaves out warmpool's frames, and those of Node.js that led only to them, unless the error is warmpool's own. */
+function usersFrames(frames: NodeJS.CallSite[]): NodeJS.CallSite[] {
+  const isOwn = (frame: NodeJS.CallSite): boolean => frame.getFileName()?.startsWith(OWN_FOLDER) === true;
+  const lastOfUser = frames.findLastIndex(
+    (frame) => !isOwn(frame) && !/^(node:|$)/.test(frame.getFileName() ?? ''),
+  );
+  const end = frames.findIndex((frame, index) => index > lastOfUser && isOwn(frame));
+  if (end === 0) return frames;
+  return frames.slice(0, end < 0 ? undefined : end).filter((frame) => !isOwn(frame));
 }
 
 function plainStack(error: Error, frames: { toString(): string }[]): string {

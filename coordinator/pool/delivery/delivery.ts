@@ -1,3 +1,4 @@
+import { CHDIR_ADVICE } from '../../../agent/worker/working-folder.js';
 import { decode, hasFiles, type Payload } from '../../../shared/codec/index.js';
 import type { Notice } from '../../../shared/protocol/messages.js';
 import type { ChunkResult } from '../../../shared/protocol/tasks.js';
@@ -31,6 +32,7 @@ export class Delivery {
   readonly emissions: Emissions;
   readonly counts = { submitted: 0, succeeded: 0, failed: 0 };
   private readonly files: PoolFiles;
+  private warnedOfChdir = false;
   /** Set if agents may join. */
   shipment: Shipment | undefined;
 
@@ -167,7 +169,13 @@ export class Delivery {
           ?.answer(notice)
           .then((answer) => agent.send({ type: 'code', payload: Buffer.from(JSON.stringify(answer)) }));
       case 'warning':
-        return say(notice.text);
+        return this.warn(notice.text);
     }
+  }
+
+  private warn(text: string): void {
+    const ofChdir = text.endsWith(CHDIR_ADVICE);
+    if (!ofChdir || !this.warnedOfChdir) say(text);
+    this.warnedOfChdir ||= ofChdir;
   }
 }

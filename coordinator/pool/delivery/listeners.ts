@@ -3,13 +3,19 @@ import { UsageError } from '../../../shared/usage-error.js';
 import type { PoolEvents } from '../../api/pool.js';
 import { callback, check } from '../options/validate.js';
 import type { Work } from '../work.js';
-import { runCallback } from './callback.js';
+import { CallerContext, runCallback } from './callback.js';
 
 type Listener = (event: never) => unknown;
 
+interface Entry {
+  readonly listener: Listener;
+  /** The same, in the context of whoever added it. */
+  readonly call: Listener;
+}
+
 /** The pool-wide streams. A listener that fails stops neither the pool nor the other listeners. */
 export class Listeners {
-  private readonly lists: Record<keyof PoolEvents, readonly Listener[]> = {
+  private readonly lists: Record<keyof PoolEvents, readonly Entry[]> = {
     result: [],
     failure: [],
     log: [],
@@ -26,11 +32,11 @@ export class Listeners {
 
   add(name: keyof PoolEvents, listener: Listener): void {
     check('A listener', callback, listener);
-    this.lists[name] = [...this.listOf(name), listener];
+    this.lists[name] = [...this.listOf(name), { listener, call: new CallerContext().keep(listener) }];
   }
 
   remove(name: keyof PoolEvents, listener: Listener): void {
-    const last = this.listOf(name).lastIndexOf(listener);
+    const last = this.listOf(name).findLastIndex((entry) => entry.listener === listener);
     this.lists[name] = this.lists[name].filter((_, index) => index !== last);
   }
 
@@ -44,11 +50,11 @@ export class Listeners {
     event: PoolEvents[Name],
     tally?: (change: number) => void,
   ): void {
-    for (const listener of this.lists[name]) {
+    for (const { call } of this.lists[name]) {
       tally?.(1);
       runCallback(
         this.work,
-        () => listener(event as never),
+        () => call(event as never),
         (failure) => {
           if (failure)
             this.onFailure(
@@ -62,7 +68,7 @@ export class Listeners {
     }
   }
 
-  private listOf(name: keyof PoolEvents): readonly Listener[] {
+  private listOf(name: keyof PoolEvents): readonly Entry[] {
     if (Object.hasOwn(this.lists, name)) return this.lists[name];
     throw new UsageError(`A pool has no event ${name}. It has: ${Object.keys(this.lists).join(', ')}`);
   }

@@ -46,6 +46,10 @@ export function callbackFailure(name: string, cause: unknown, worker: WorkerInfo
 
 export const CANCELLED: Fault = { kind: 'cancelled', reason: 'was cancelled' };
 
+export function cancellation({ reason, failure }: Fault): Failure {
+  return failure ?? { kind: 'cancelled', reason };
+}
+
 export function isPayload(packed: Payload | Fault): packed is Payload {
   return typeof packed === 'string' || Buffer.isBuffer(packed);
 }

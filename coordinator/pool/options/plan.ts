@@ -4,6 +4,7 @@ import { isSignal } from '../../../shared/shared-objects.js';
 import { UsageError } from '../../../shared/usage-error.js';
 import type { TaskDefaults, TaskOptions } from '../../api/options.js';
 import type { Policy } from '../../scheduler/task-record.js';
+import { CallerContext } from '../delivery/callback.js';
 import { callback, check, checkOptions, flag, positive, type Rules, rule, text, whole } from './validate.js';
 
 /** The checked options of a task, as the scheduler takes them. */
@@ -138,7 +139,7 @@ export class Planner {
       affinity: affinity === undefined ? undefined : String(affinity),
       requires: options.requires && sorted(options.requires),
       limit: options.limit && limitOf(options.limit, latest?.policy.limit),
-      shouldRetry: options.shouldRetry ?? defaults.shouldRetry,
+      shouldRetry: options.shouldRetry ? new CallerContext().keep(options.shouldRetry) : defaults.shouldRetry,
     };
     const spec: TaskSpec = {
       name,

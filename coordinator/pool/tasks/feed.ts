@@ -1,5 +1,6 @@
 import { UsageError } from '../../../shared/usage-error.js';
 import type { Inputs } from '../../api/pool.js';
+import { CallerContext } from '../delivery/callback.js';
 
 export interface Sink {
   wants(): boolean;
@@ -17,7 +18,7 @@ export function checkInputs(method: string, inputs: unknown): void {
   );
 }
 
-/** Reads inputs for as long as their sink wants them. */
+/** Reads inputs for as long as their sink wants them. Both run in the context of whoever made it. */
 export class Feed {
   done = false;
   private readonly inputs: Inputs<unknown>;
@@ -25,6 +26,7 @@ export class Feed {
   private readonly isAsync: boolean;
   private iterator: Iterator<unknown> | AsyncIterator<unknown> | undefined;
   private reading = false;
+  private readonly caller = new CallerContext();
 
   constructor(inputs: Inputs<unknown>, sink: Sink) {
     this.inputs = inputs;
@@ -33,7 +35,7 @@ export class Feed {
   }
 
   pump(): void {
-    if (!this.reading && !this.done && this.sink.wants()) void this.read();
+    if (!this.reading && !this.done && this.sink.wants()) void this.caller.runInAsyncScope(() => this.read());
   }
 
   /** Lets the inputs clean up. That is not awaited, since they may be in the middle of an endless wait. */
@@ -41,7 +43,7 @@ export class Feed {
     if (this.done) return;
     this.done = true;
     Promise.resolve()
-      .then(() => this.iterator?.return?.())
+      .then(this.caller.keep(() => this.iterator?.return?.()))
       .catch(() => {});
   }
 

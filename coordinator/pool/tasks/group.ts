@@ -4,7 +4,7 @@ import type { WorkerInfo } from '../../../shared/identity.js';
 import { type Failure, TaskError, type TaskInfo } from '../../api/task-error.js';
 import type { Fault, Succeeded } from '../../scheduler/effects.js';
 import type { TaskRecord } from '../../scheduler/task-record.js';
-import { CANCELLED, type Owner } from '../delivery/owner.js';
+import { cancellation, type Owner } from '../delivery/owner.js';
 import type { Engine, Source } from '../engine.js';
 import type { Plan } from '../options/plan.js';
 import { type Hooks, TaskBase } from './task.js';
@@ -29,10 +29,6 @@ export abstract class Group<Item> extends TaskBase<Item[]> implements Owner, Sou
   }
 
   pump(): void {}
-
-  cancel(): boolean {
-    return this.abort(CANCELLED);
-  }
 
   abort(fault: Fault): boolean {
     if (this.engine.refusal) queueMicrotask(() => this.conclude());
@@ -96,8 +92,7 @@ export abstract class Group<Item> extends TaskBase<Item[]> implements Owner, Sou
     if (this.filling || this.tasks.size > 0 || (this.holds > 0 && !this.engine.refusal)) return;
     if (!this.engine.sources.delete(this)) return;
     const failures = this.failures.sort((a, b) => a.index - b.index).map(({ error }) => error);
-    if (this.abortedBy)
-      failures.unshift(new TaskError(this.info, { kind: 'cancelled', reason: this.abortedBy.reason }, 0));
+    if (this.abortedBy) failures.unshift(new TaskError(this.info, cancellation(this.abortedBy), 0));
     // A callback's failure is for the whole only if nothing else has failed, since `onError` does not see it.
     const first = failures.find(({ kind }) => kind !== 'callback') ?? failures[0];
     if (first) return this.fail(Object.defineProperty(first, 'failures', { value: failures }));

@@ -3,7 +3,7 @@ import type { ImapOptions } from '../../api/options.js';
 import type { Inputs } from '../../api/pool.js';
 import { TaskError } from '../../api/task-error.js';
 import type { Fault, Succeeded } from '../../scheduler/effects.js';
-import { CANCELLED } from '../delivery/owner.js';
+import { cancellation } from '../delivery/owner.js';
 import type { Engine, Source } from '../engine.js';
 import type { Plan } from '../options/plan.js';
 import { Feed, ReadAhead } from './feed.js';
@@ -104,16 +104,12 @@ export class Imap implements AsyncIterableIterator<unknown>, Source {
     this.feed.pump();
   }
 
-  cancel(): void {
-    this.abort(CANCELLED);
-  }
-
-  abort({ reason }: Fault): void {
-    for (const item of this.items()) item.cancel();
+  abort(fault: Fault): void {
+    for (const item of this.items()) item.abort(fault);
     if (this.feed.done) return;
     this.feed.stop();
     this.inputsEnded({
-      error: new TaskError({ id: 0, name: this.plan.spec.name, args: [] }, { kind: 'cancelled', reason }, 0),
+      error: new TaskError({ id: 0, name: this.plan.spec.name, args: [] }, cancellation(fault), 0),
     });
   }
 

@@ -6,7 +6,7 @@ import type { Inputs } from '../../api/pool.js';
 import { TaskError } from '../../api/task-error.js';
 import type { Fault, Succeeded } from '../../scheduler/effects.js';
 import type { TaskRecord } from '../../scheduler/task-record.js';
-import { runCallback } from '../delivery/callback.js';
+import { CallerContext, runCallback } from '../delivery/callback.js';
 import { callbackFailure } from '../delivery/owner.js';
 import type { Engine } from '../engine.js';
 import type { Plan } from '../options/plan.js';
@@ -34,7 +34,7 @@ export class MapTask extends Group<unknown> {
     this.spread = spread;
     this.chunkSize = options.chunkSize ?? 1;
     this.key = options.key;
-    this.onItem = options.onItem;
+    this.onItem = options.onItem && new CallerContext().keep(options.onItem);
     this.inputs = options.settled ? [] : undefined;
     this.start(inputs);
     this.heedSignal();

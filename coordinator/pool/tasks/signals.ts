@@ -1,6 +1,14 @@
+import type { Fault } from '../../scheduler/effects.js';
+import { CANCELLED, cancellation } from '../delivery/owner.js';
+
 export interface Cancellable {
-  cancel(): unknown;
+  abort(fault: Fault): unknown;
 }
+
+const faultOf = (signal: AbortSignal): Fault => ({
+  ...CANCELLED,
+  failure: { ...cancellation(CANCELLED), cause: signal.reason },
+});
 
 // One listener a signal, however many tasks share it: an EventTarget slows down with each, and warns past ten.
 const followers = new WeakMap<
@@ -10,11 +18,11 @@ const followers = new WeakMap<
 
 /** Cancels the task when the signal aborts, or now if it has. */
 export function follow(signal: AbortSignal, task: Cancellable): void {
-  if (signal.aborted) return void task.cancel();
+  if (signal.aborted) return void task.abort(faultOf(signal));
   let entry = followers.get(signal);
   if (!entry) {
     const tasks = new Set<Cancellable>();
-    entry = { tasks, onAbort: () => tasks.forEach((each) => each.cancel()) };
+    entry = { tasks, onAbort: () => tasks.forEach((each) => each.abort(faultOf(signal))) };
     followers.set(signal, entry);
     signal.addEventListener('abort', entry.onAbort);
   }

@@ -1,7 +1,7 @@
 import type { TaskError } from '../../api/task-error.js';
 import type { Fault, Succeeded } from '../../scheduler/effects.js';
 import type { TaskRecord } from '../../scheduler/task-record.js';
-import { CANCELLED, type Owner } from '../delivery/owner.js';
+import type { Owner } from '../delivery/owner.js';
 import type { Plan } from '../options/plan.js';
 import { TaskBase } from './task.js';
 
@@ -17,8 +17,8 @@ export class Single<Result> extends TaskBase<Result> implements Owner {
     return this.task.args.length;
   }
 
-  cancel(): boolean {
-    return this.task !== undefined && this.engine.cancel(this.task, CANCELLED);
+  abort(fault: Fault): boolean {
+    return this.task !== undefined && this.engine.cancel(this.task, fault);
   }
 
   succeeded({ task, worker, durationMs }: Succeeded, value: unknown): void {

@@ -4,8 +4,9 @@ import type { WorkerInfo } from '../../../shared/identity.js';
 import type { ResultInfo, TaskOptions } from '../../api/options.js';
 import type { Task } from '../../api/pool.js';
 import { TaskError } from '../../api/task-error.js';
-import { IS_TASK, runCallback } from '../delivery/callback.js';
-import { callbackFailure } from '../delivery/owner.js';
+import type { Fault } from '../../scheduler/effects.js';
+import { CallerContext, IS_TASK, runCallback } from '../delivery/callback.js';
+import { CANCELLED, callbackFailure } from '../delivery/owner.js';
 import type { Engine } from '../engine.js';
 import { atLeast, check } from '../options/validate.js';
 import { follow, unfollow } from './signals.js';
@@ -24,6 +25,18 @@ function unaskedIn(error: TaskError): TaskError | undefined {
   return wasAskedFor(error) ? error.failures?.find((each) => !wasAskedFor(each)) : error;
 }
 
+/** Its callbacks run in the context of whoever submits the task. */
+function copyOf({ onResult, onError, onEvent, signal }: Hooks): Hooks | undefined {
+  if (!onResult && !onError && !onEvent) return signal && { onResult, onError, onEvent, signal };
+  const caller = new CallerContext();
+  return {
+    onResult: caller.keep(onResult),
+    onError: caller.keep(onError),
+    onEvent: caller.keep(onEvent),
+    signal,
+  };
+}
+
 /** What every kind of task has: the rules for callbacks, and the face of a promise. */
 export abstract class TaskBase<Result> implements Task<Result> {
   readonly id: number;
@@ -40,15 +53,19 @@ export abstract class TaskBase<Result> implements Task<Result> {
   private resolve: ((result: Result) => void) | undefined = undefined;
   private reject: ((error: unknown) => void) | undefined = undefined;
 
-  constructor(engine: Engine, { onResult, onError, onEvent, signal }: Hooks) {
+  constructor(engine: Engine, hooks: Hooks) {
     this.id = engine.nextId();
     this.engine = engine;
-    this.hooks =
-      onResult || onError || onEvent || signal ? { onResult, onError, onEvent, signal } : undefined;
+    this.hooks = copyOf(hooks);
     engine.work.begin();
   }
 
-  abstract cancel(): boolean;
+  /** Returns false if it has its outcome already. */
+  abstract abort(fault: Fault): boolean;
+
+  cancel(): boolean {
+    return this.abort(CANCELLED);
+  }
 
   get onEvent(): Hooks['onEvent'] {
     return this.hooks?.onEvent;
