@@ -66,12 +66,14 @@ class Run {
   readonly #source: Source;
   readonly #stopper = new AbortController();
   #malformed = 0;
+  #mayAdviseTransfer: boolean;
   /** Ends the command once the inputs before it have been reported. */
   #fatal: unknown;
 
   constructor(mode: Mode, source: Source, flags: MapFlags) {
     this.#mode = mode;
     this.#source = source;
+    this.#mayAdviseTransfer = !flags.transfer;
     this.report = new Report(mode, source.several, flags.records ?? false);
     this.ledger = new Ledger((entry, outcome) => {
       if (this.signal.aborted) return;
@@ -121,7 +123,18 @@ class Run {
       this.#fatal ??= new UsageError(error.message);
       return this.#stop();
     }
-    this.ledger.settle(poolIndex, { error: failureOf(error) });
+    const failure = failureOf(error);
+    this.ledger.settle(poolIndex, { error: failure });
+    if (
+      this.#mayAdviseTransfer &&
+      error.worker?.agent !== 'local' &&
+      /no such file/i.test(String(failure.stderr))
+    ) {
+      this.#mayAdviseTransfer = false;
+      say(
+        'agents have their own disks. Send each input to them with --transfer, and other files with --ship.',
+      );
+    }
     if (error.kind !== 'setup' || this.signal.aborted) return;
     say('stopping, since no worker can start.');
     this.#stop();

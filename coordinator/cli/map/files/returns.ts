@@ -8,7 +8,7 @@ import { Fields } from '../template/fields.js';
 import { checkDepth, locate, PATH_FIELDS } from './paths.js';
 
 /** How many targets are remembered, to see that no two inputs have the same. */
-const MOST_CLAIMS = 500_000;
+const MOST_CLAIMS = 200_000;
 const PLACEHOLDER = /\{([^{}\n]*)\}/g;
 
 /** An output, and where it belongs on this machine. */

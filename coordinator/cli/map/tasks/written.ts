@@ -1,5 +1,4 @@
 // Tells whether a command has written a path, which may have held the output of an earlier run.
-import { createHash } from 'node:crypto';
 import { readdirSync, renameSync, rmSync, statSync } from 'node:fs';
 import type { Output } from './errand.js';
 
@@ -9,6 +8,7 @@ export function stampOf(path: string): string {
     const stats = statSync(path, { bigint: true, throwIfNoEntry: false });
     if (!stats?.isDirectory()) return stats?.isFile() ? `${stats.ino} ${stats.size} ${stats.ctimeNs}` : '';
     const stamps = readdirSync(path).map((name) => stampOf(`${path}/${name}`));
+    const { createHash } = process.getBuiltinModule('node:crypto');
     return stamps.some(Boolean) ? `/${createHash('sha1').update(stamps.join()).digest('hex')}` : '';
   } catch {
     return '';

@@ -143,7 +143,8 @@ test('a function, a backend and a command without --return, on an agent', async 
   const [, kept] = /left files on the agent far, in (.*)\. .*--return/.exec(edited.stderr);
   expect(readdirSync(kept)).toEqual(['extra']);
 
-  const { stderr } = await map(['a', 'b'], '--command', 'touch {}');
+  const { stderr } = await map(['a', 'b'], '--command', 'touch {}; cat t.js');
+  expect(stderr.match(/--transfer/g)).toHaveLength(1);
   expect(stderr.match(/left files.*/g)).toEqual([expect.stringContaining(dir)]);
 });
 
