@@ -5,14 +5,18 @@ import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import type { Member } from '../../agent/ssh/unpack.js';
-import { type Platform, systemOf } from '../../shared/code/platform.js';
+import type { Held } from '../../shared/cache/cache.js';
+import { currentPlatform, type Platform, systemOf } from '../../shared/code/platform.js';
 import { packageFile } from '../../shared/package-file.js';
+import { messageOf } from '../../shared/usage-error.js';
 import { Graph, type Installed } from '../code/packages/graph.js';
 import { fits } from '../code/packages/manifest.js';
+import { say } from '../monitor/say.js';
 import { folderName } from './archives.js';
 
 /** What no running program reads. */
 const UNNEEDED = /^node_modules$|\.(?:[cm]?ts|map|md|cc|h)$/;
+const REGISTRY_MS = 60_000;
 
 export interface Parcel {
   /** Its name in the host's cache. */
@@ -50,7 +54,15 @@ function describe(platform: Platform): Parcel {
     pack: async () => {
       const files = own.map((path): [string, string] => [path, join(root, path)]);
       for (const [place, { folder }] of places) files.push(...(await filesIn(folder, place)));
-      return pack(files);
+      if (systemOf(platform) === systemOf(currentPlatform())) return pack(files);
+      const foreign = await foreignParts(places, platform);
+      try {
+        for (const [place, { path }] of foreign)
+          files.push(...(await filesIn(join(path, 'node_modules'), join(place, 'node_modules'))));
+        return await pack(files);
+      } finally {
+        for (const held of foreign.values()) held.release();
+      }
     },
   };
 }
@@ -70,6 +82,24 @@ function layOut(root: Installed, platform: Platform): Map<string, Installed> {
   }
   places.delete('.');
   return places;
+}
+
+/** The binaries for another system, by the place of their package. An agent can do without them. */
+async function foreignParts(places: Map<string, Installed>, platform: Platform): Promise<Map<string, Held>> {
+  const { fetchForeign } = await import('../code/packages/foreign.js');
+  const parts = new Map<string, Held>();
+  const fetches = [...places].map(async ([place, installed]) => {
+    const held = await fetchForeign(installed, platform, AbortSignal.timeout(REGISTRY_MS));
+    if (held) parts.set(place, held);
+  });
+  const failed = (await Promise.allSettled(fetches)).find((each) => each.status === 'rejected');
+  if (failed) {
+    const cause = messageOf(failed.reason).replace(/ Mend that.*/, '');
+    say(
+      `On ${systemOf(platform)} hosts, pty and pools inside tasks will not work: ${cause} To try again, delete ~/.cache/warmpool/ssh there.`,
+    );
+  }
+  return parts;
 }
 
 /** Each as its path in the parcel, and its path here. */

@@ -14,7 +14,7 @@ export function tableOf(groups, figureOf) {
     const ours = figureOf(row.ours);
     const theirs = row.ideal ?? (row.theirs && figureOf(row.theirs));
     const judged = row.peer ? ours / theirs : ours;
-    const leftOut = Number.isNaN(judged);
+    const leftOut = ours === undefined || Number.isNaN(judged);
     const verdict =
       row.goal && !leftOut ? `${row.goal.text}${row.goal.holds(judged) ? '' : ', **missed**'}` : '';
     const compared = leftOut
@@ -23,7 +23,7 @@ export function tableOf(groups, figureOf) {
         ? [rounded(theirs), `${rounded(judged)}×`]
         : ['', ''];
     lines.push(
-      `| ${[row.work, `${rounded(ours)} ${unit}`, row.peer ?? '', ...compared, verdict].join(' | ')} |`,
+      `| ${[row.work, ours === undefined ? '' : `${rounded(ours)} ${unit}`, row.peer ?? '', ...compared, verdict].join(' | ')} |`,
     );
   }
   return lines.join('\n');

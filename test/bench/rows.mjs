@@ -3,6 +3,7 @@
 import * as files from './file-rows.mjs';
 import * as mapFiles from './map-file-rows.mjs';
 import * as packages from './package-rows.mjs';
+import * as ssh from './ssh-rows.mjs';
 import { burn } from './tasks.mjs';
 import * as values from './value-rows.mjs';
 
@@ -48,6 +49,7 @@ export const MEASUREMENTS = {
   ...files.MEASUREMENTS,
   ...packages.MEASUREMENTS,
   ...mapFiles.MEASUREMENTS,
+  ...ssh.MEASUREMENTS,
   shares: run('cores', 'sharing.mjs', 'shares'),
   firstResult: run('ms', 'commands.mjs', 'firstResult'),
   node: run('ms', 'commands.mjs', 'node'),
@@ -177,6 +179,7 @@ export const ROWS = [
   ...files.ROWS,
   ...packages.ROWS,
   ...mapFiles.ROWS,
+  ...ssh.ROWS,
   {
     group: 'sharing',
     work: 'the smaller share of two busy pools',

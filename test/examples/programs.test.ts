@@ -77,7 +77,8 @@ async function runAndCheck(name, flags, agents) {
 test('every example has a check', () => {
   const entries = readdirSync(join(ROOT, 'examples'), { withFileTypes: true });
   const examples = entries.filter((entry) => entry.isDirectory()).map(({ name }) => name);
-  expect(examples.sort()).toEqual([...Object.keys(checks), 'minify'].sort());
+  const checkedElsewhere = ['minify', 'pipeline', 'thumbnails'];
+  expect(examples.sort()).toEqual([...Object.keys(checks), ...checkedElsewhere].sort());
 });
 
 test.each(Object.keys(checks))('%s runs on local workers', (name) =>

@@ -5,6 +5,19 @@ import { fileURLToPath } from 'node:url';
 
 export const INSTALLED = fileURLToPath(new URL('installed', import.meta.url));
 
+/** The benchmark's sets of them: 80 MB, and 300 MB. */
+export const SMALL = ['typescript', 'tesseract.js', '@tesseract.js-data/eng'];
+export const LARGE = [
+  ...SMALL,
+  'onnxruntime-web',
+  'sql.js',
+  'sharp',
+  'playwright-core',
+  'jsdom',
+  'pdfkit',
+  'prettier',
+];
+
 export function setup() {
   const stamp = `${INSTALLED}/node_modules/.installed-lock`;
   const lock = readFileSync(`${INSTALLED}/package-lock.json`, 'utf8');

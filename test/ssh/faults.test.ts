@@ -97,7 +97,7 @@ test('a close just after the connection has dropped still ends the agent', async
 test("a host that fails is reported once in ssh's words, fails only the tasks that need it, and is tried again", async () => {
   const mended = join(folder(), 'mended');
   const env = withSsh(
-    `case "$*" in *bare2*) [ -e '${mended}' ] || exec "$SSH" -l nobody "$@" ;; esac; exec "$SSH" "$@"`,
+    `case "$*" in *bare2*) [ -e '${mended}' ] || exec "$SSH" -o PubkeyAuthentication=no "$@" ;; esac; exec "$SSH" "$@"`,
   );
   const cwd = job(
     `import { writeFileSync } from 'node:fs';
@@ -114,7 +114,7 @@ test("a host that fails is reported once in ssh's words, fails only the tasks th
     { hosts: 'bare1 --workers 1\nbare2 --workers 1 --label gpu=yes' },
   );
   const run = runJob(cwd, ['--ssh-file', 'hosts'], env);
-  const denied = expect.stringContaining('bare2: nobody@bare2: Permission denied');
+  const denied = expect.stringContaining('bare2: guest@bare2: Permission denied');
   expect(await printed(run)).toEqual({ host: 'bare1', kind: 'setup', message: denied, later: 'bare2' });
   expect(run.stderr.match(/Permission denied/g)).toHaveLength(1);
   expect(run.stderr).toContain('The SSH host bare2 works now.');

@@ -7,15 +7,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
-import { INSTALLED, setup } from '../../packages/install.mjs';
+import { INSTALLED, LARGE, SMALL, setup } from '../../packages/install.mjs';
 import { check, contend } from '../measure.mjs';
 
 const CLI = fileURLToPath(new URL('../../../dist/cli.js', import.meta.url));
-const SMALL = ['typescript', 'tesseract.js', '@tesseract.js-data/eng'];
-const PACKAGES = {
-  small: SMALL,
-  large: [...SMALL, 'onnxruntime-web', 'sql.js', 'sharp', 'playwright-core', 'jsdom', 'pdfkit', 'prettier'],
-};
+const PACKAGES = { small: SMALL, large: LARGE };
 
 function start(args, cache, cwd) {
   return spawn(process.execPath, args, {

@@ -1,0 +1,22 @@
+// Hosts that only SSH reaches: a warm start, and what the tunnel carries.
+const run = (unit, ...args) => ({ unit, program: 'ssh.mjs', args, peer: 'SSH hosts' });
+
+export const MEASUREMENTS = {
+  sshFirst: run('ms', 'firstResult'),
+  sshFile: run('MB/s', 'file', 512),
+  sshBare: run('MB/s', 'bare', 512),
+};
+
+export const ROWS = [
+  {
+    work: '`warmpool run --ssh` to its first result, with 300 MB of packages and warm caches',
+    ours: 'sshFirst',
+    goal: { text: '≤ 3000', holds: (figure) => figure <= 3000 },
+  },
+  {
+    work: 'a file of 512 MiB to an SSH host and back',
+    ours: 'sshFile',
+    peer: '`ssh HOST cat`',
+    theirs: 'sshBare',
+  },
+].map((row) => ({ group: 'ssh', ...row }));
