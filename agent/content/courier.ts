@@ -77,7 +77,11 @@ export class Courier {
       let stored = false;
       const cargo: Cargo = {
         content: file,
-        load: async (index) => ({ data: await readBlock(file.path, file.size, index), upload, resumed }),
+        load: async (index) => ({
+          data: await readBlock(file.path, file.size, file.hash, index),
+          upload,
+          resumed,
+        }),
         unload: async (_index, reply) => {
           resumed = true;
           stored ||= reply.stored;

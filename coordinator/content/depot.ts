@@ -31,11 +31,13 @@ export class Depot {
   /** The agent checks the hash, so a file that was only touched is still good. */
   async read(content: Content, index: number): Promise<Uint8Array> {
     const kept = this.store.locate(content);
-    if (kept) return readBlock(kept, content.size, index);
+    if (kept) return readBlock(kept, content.size, content.hash, index);
     const offer = await this.choose(content.hash);
     if (offer?.size !== content.size)
       throw new ContentError('unknown', 'The coordinator does not offer that content.');
-    return 'bytes' in offer ? blockOf(offer.bytes, index) : readBlock(offer.path, offer.size, index);
+    return 'bytes' in offer
+      ? blockOf(offer.bytes, index)
+      : readBlock(offer.path, offer.size, offer.hash, index);
   }
 
   /** Of several files that had this content, one that has not changed. */

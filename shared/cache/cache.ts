@@ -1,11 +1,9 @@
 import { mkdir } from 'node:fs/promises';
-import { basename, join } from 'node:path';
+import { join } from 'node:path';
 import { type Content, ContentError, isFull, isHash, unwritable } from '../content/content.js';
-import { hashFile } from '../content/hash.js';
-import { moveIn } from '../content/move.js';
 import { checkName, FileHold } from './files.js';
 import { FolderHold } from './folders.js';
-import type { Held, Hold } from './held.js';
+import type { Hold } from './held.js';
 import { Home } from './home.js';
 import { Room } from './room.js';
 
@@ -42,38 +40,16 @@ export class Cache {
   async file(content: Content, name: string = DEFAULT_NAME): Promise<Hold | undefined> {
     checkKey(content.hash);
     checkName(name);
-    return this.onDisk(0, ({ home, room }) => FileHold.find(home, content, name, room.released));
+    return this.onDisk(0, ({ home, room }) => new FileHold(home, content, name, room.released).find());
   }
 
   /** `write` must leave exactly this content at its path. It may be called again, after a failure. */
   async addFile(content: Content, name: string, write: (path: string) => Promise<void>): Promise<Hold> {
     checkKey(content.hash);
     checkName(name);
-    const fill = async (hold: FileHold): Promise<void> => {
-      await write(hold.path);
-      await hold.publish(content);
-    };
-    return this.onDisk(
-      content.size,
-      ({ home, room }) =>
-        room.take(content.size, () => FileHold.make(home, name, room.released, fill)) as Promise<Hold>,
+    return this.onDisk(content.size, ({ home, room }) =>
+      room.take(content.size, () => new FileHold(home, content, name, room.released).add(write)),
     );
-  }
-
-  /** Moves a finished file in. From `workFolder`, that takes no copy. */
-  async adopt(path: string, name: string = basename(path)): Promise<Held & Content> {
-    checkName(name);
-    return this.onDisk(0, async ({ home, room }) => {
-      let content: Content = { hash: '', size: 0 };
-      const hold = await FileHold.make(home, name, room.released, async (draft) => {
-        await moveIn(path, draft.path);
-        content = await hashFile(draft.path);
-        await draft.publish(content);
-      });
-      const { hash, size } = content;
-      await room.take(size);
-      return { hash, size, path: hold.path, intact: () => hold.intact(), release: hold.release };
-    });
   }
 
   async findFolder(key: string): Promise<Hold | undefined> {
@@ -119,7 +95,7 @@ export class Cache {
     try {
       return await this.onDisk(0, async ({ home, room }) => {
         const hold = await FolderHold.build(home, key, room.released, fill);
-        await room.take(hold.bytes);
+        await room.count(hold.bytes);
         return hold;
       });
     } catch (error) {

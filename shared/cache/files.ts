@@ -1,8 +1,17 @@
 // The cache's plain files. Each hold is a link in a folder of its own, so it can have any name.
-import { constants } from 'node:fs';
-import { copyFile, link, mkdir, rmdir, stat, unlink, utimes } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
-import type { Content } from '../content/content.js';
+import {
+  constants,
+  linkSync,
+  mkdirSync,
+  rmdirSync,
+  type Stats,
+  statSync,
+  unlinkSync,
+  utimesSync,
+} from 'node:fs';
+import { copyFile, utimes } from 'node:fs/promises';
+import { BLOCK_BYTES, type Content } from '../content/content.js';
+import { inSlice } from '../content/slices.js';
 import { codeOf } from '../usage-error.js';
 import type { Hold } from './held.js';
 import { discard, type Home } from './home.js';
@@ -11,102 +20,105 @@ import { discard, type Home } from './home.js';
 const SEAL = 1e9;
 
 export function checkName(name: string): void {
-  const step = process.platform === 'win32' ? /^[^/\0\\:]+$/ : /^[^/\0]+$/;
-  if (!step.test(name) || name === '.' || name === '..')
+  if (!/^[^/\0]+$/.test(name) || name === '.' || name === '..')
     throw new Error(`${JSON.stringify(name)} is not the name of a file.`);
+}
+
+function isSealed(stats: Stats | undefined, size: number): boolean {
+  return stats?.size === size && stats.mtimeMs === SEAL * 1000;
+}
+
+function statOf(path: string): Promise<Stats | undefined> {
+  return inSlice(() => statSync(path, { throwIfNoEntry: false })).catch(() => undefined);
 }
 
 export class FileHold implements Hold {
   readonly path: string;
-  private readonly home: Home;
-  private readonly onRelease: () => void;
-  private size = 0;
+  private readonly folder: string;
   private released = false;
 
-  /** Nothing is at `path` until `fill` has put it there. */
-  static async make(
-    home: Home,
+  /** It holds nothing until `find` or `add`. */
+  constructor(
+    private readonly home: Home,
+    private readonly content: Content,
     name: string,
-    onRelease: () => void,
-    fill: (hold: FileHold) => Promise<unknown>,
-  ): Promise<FileHold> {
-    const hold = new FileHold(home, name, onRelease);
-    await mkdir(dirname(hold.path));
-    try {
-      await fill(hold);
-      return hold;
-    } catch (error) {
-      await discard(dirname(hold.path));
-      throw error;
-    }
+    private readonly onRelease: () => void,
+  ) {
+    this.folder = home.newPath();
+    this.path = `${this.folder}/${name}`;
   }
 
-  static async find(
-    home: Home,
-    { hash, size }: Content,
-    name: string,
-    onRelease: () => void,
-  ): Promise<FileHold | undefined> {
-    const entry = join(home.files, hash);
-    const stats = await stat(entry).catch(() => undefined);
+  async find(): Promise<Hold | undefined> {
+    const stats = await statOf(this.entry);
     if (!stats) return undefined;
-    if (stats.size !== size || stats.mtimeMs !== SEAL * 1000) {
-      await discard(entry);
-      return undefined;
-    }
-    try {
-      return await FileHold.make(home, name, onRelease, (hold) => hold.linkTo(entry, size));
-    } catch (error) {
+    if (!isSealed(stats, this.content.size)) return discard(this.entry).then(() => undefined);
+    return this.linkTo(this.entry).catch((error) => {
       // It was evicted just now.
-      if (codeOf(error) === 'ENOENT' && home.intact) return undefined;
+      if (codeOf(error) === 'ENOENT' && this.home.intact) return undefined;
       throw error;
-    }
-  }
-
-  private constructor(home: Home, name: string, onRelease: () => void) {
-    this.home = home;
-    this.path = `${home.newPath()}/${name}`;
-    this.onRelease = onRelease;
-  }
-
-  /** Makes what is at `path` an entry, in one step. */
-  async publish({ hash, size }: Content): Promise<void> {
-    this.size = size;
-    await utimes(this.path, SEAL, SEAL);
-    await link(this.path, join(this.home.files, hash)).catch((error) => {
-      if (codeOf(error) !== 'EEXIST') throw error;
     });
   }
 
+  /** What `write` leaves becomes an entry in one step. */
+  async add(write: (path: string) => Promise<void>): Promise<Hold> {
+    try {
+      await inSlice(() => mkdirSync(this.folder));
+      await write(this.path);
+      await inSlice(() => this.publish());
+      return this;
+    } catch (error) {
+      await discard(this.folder);
+      throw error;
+    }
+  }
+
   again(name: string): Promise<Hold> {
-    return FileHold.make(this.home, name, this.onRelease, (hold) => hold.linkTo(this.path, this.size));
+    return new FileHold(this.home, this.content, name, this.onRelease).linkTo(this.path);
   }
 
   async intact(): Promise<boolean> {
-    const stats = await stat(this.path).catch(() => undefined);
-    return stats?.size === this.size && stats.mtimeMs === SEAL * 1000;
+    return isSealed(await statOf(this.path), this.content.size);
   }
 
-  // An arrow, so that it can be passed around.
   readonly release = (): void => {
     if (this.released) return;
     this.released = true;
-    const folder = dirname(this.path);
-    void unlink(this.path)
-      .then(() => rmdir(folder))
-      // A task has written beside its input.
-      .catch(() => discard(folder))
-      .then(this.onRelease);
+    const remove = (): void => {
+      unlinkSync(this.path);
+      rmdirSync(this.folder);
+    };
+    // The last link of a large file takes long to remove, and a task may have written beside its input.
+    const removed = this.content.size > BLOCK_BYTES ? discard(this.folder) : inSlice(remove);
+    void removed.catch(() => discard(this.folder)).then(this.onRelease);
   };
 
-  async linkTo(file: string, size: number): Promise<void> {
-    this.size = size;
+  async linkTo(file: string): Promise<Hold> {
     try {
-      await link(file, this.path);
+      await inSlice(() => {
+        mkdirSync(this.folder);
+        linkSync(file, this.path);
+      }).catch(async (error) => {
+        if (codeOf(error) !== 'EMLINK') throw error;
+        await copyFile(file, this.path, constants.COPYFILE_FICLONE);
+        await utimes(this.path, SEAL, SEAL);
+      });
+      return this;
     } catch (error) {
-      if (codeOf(error) !== 'EMLINK') throw error;
-      await copyFile(file, this.path, constants.COPYFILE_FICLONE);
-      await utimes(this.path, SEAL, SEAL);
+      await discard(this.folder);
+      throw error;
+    }
+  }
+
+  private get entry(): string {
+    return `${this.home.files}/${this.content.hash}`;
+  }
+
+  private publish(): void {
+    utimesSync(this.path, SEAL, SEAL);
+    try {
+      linkSync(this.path, this.entry);
+    } catch (error) {
+      if (codeOf(error) !== 'EEXIST') throw error;
     }
   }
 }

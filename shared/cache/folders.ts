@@ -2,10 +2,10 @@
 import { lstatSync, readdirSync, readFileSync, type Stats } from 'node:fs';
 import { link, mkdir, readFile, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { inSlices } from '../content/slices.js';
 import { codeOf } from '../usage-error.js';
 import type { Hold } from './held.js';
 import { discard, type Home, nonce } from './home.js';
-import { inSlices } from './slices.js';
 
 type Heading = [id: string, bytes: number];
 type Member = [path: string, size: number, modifiedMs: number];

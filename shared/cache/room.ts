@@ -11,7 +11,7 @@ export const DEFAULT_CACHE_BYTES = 10 * 2 ** 30;
 const UNIT = diskBytes(0);
 const PREPAID_BYTES = 2 ** 20;
 
-/** Keeps the cache within its size. It never rejects, since housekeeping never fails a run. */
+/** Keeps the cache within its size. A sweep that fails is passed over, since housekeeping never fails a run. */
 export class Room {
   private readonly home: Home;
   private readonly tally: string;
@@ -42,22 +42,25 @@ export class Room {
   }
 
   /** Makes room for `size` bytes, and has `write` add them. */
-  async take<T>(size: number, write?: () => Promise<T>): Promise<T | undefined> {
+  async take<T>(size: number, write: () => Promise<T>): Promise<T> {
     const bytes = diskBytes(size);
-    const coming = write ? bytes : 0;
-    this.comingBytes += coming;
+    this.comingBytes += bytes;
     try {
-      this.prepaidBytes -= bytes;
-      if (this.prepaidBytes < 0) {
-        const units = Math.ceil((Math.min(PREPAID_BYTES, this.maxBytes / 64) - this.prepaidBytes) / UNIT);
-        this.prepaidBytes += units * UNIT;
-        attempt(() => appendFileSync(this.tally, Buffer.alloc(units)));
-        await this.trim();
-      }
-      return await write?.();
+      await this.count(bytes);
+      return await write();
     } finally {
-      this.comingBytes -= coming;
+      this.comingBytes -= bytes;
     }
+  }
+
+  /** For what is there already. */
+  async count(bytes: number): Promise<void> {
+    this.prepaidBytes -= bytes;
+    if (this.prepaidBytes >= 0) return;
+    const units = Math.ceil((Math.min(PREPAID_BYTES, this.maxBytes / 64) - this.prepaidBytes) / UNIT);
+    this.prepaidBytes += units * UNIT;
+    attempt(() => appendFileSync(this.tally, Buffer.alloc(units)));
+    await this.trim();
   }
 
   /** The disk is full, below the cache's own limit. Gives up half the cache and `size`, and says whether that was anything. */

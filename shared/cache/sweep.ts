@@ -1,9 +1,9 @@
 // Eviction. Taking or ending a hold changes an entry's link count, so its ctime says when it was last used.
 import { lstatSync, opendirSync } from 'node:fs';
 import { unlink } from 'node:fs/promises';
+import { inSlices } from '../content/slices.js';
 import { bytesOfFolder, collectFolders, diskBytes } from './folders.js';
 import type { Home } from './home.js';
-import { inSlices } from './slices.js';
 
 /** A survey remembers only so many of the oldest entries, so a sweep's memory does not grow with the cache. */
 const MAX_CANDIDATES = 50_000;

@@ -1,8 +1,10 @@
+import { writeFileSync } from 'node:fs';
 import { type FileHandle, open, rm, statfs } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { BLOCK_BYTES, blocksIn, type Content, changed, sizeOfBlock } from './content.js';
-import { Hasher } from './hash.js';
+import { Hasher, hashBytesNow, SMALL_BYTES } from './hash.js';
 import { diskGate } from './read.js';
+import { inSlice } from './slices.js';
 
 /** Larger content is refused at once if it cannot fit, rather than after it has filled the disk. */
 const CHECKED_BYTES = 16 * 2 ** 20;
@@ -35,9 +37,7 @@ export class Draft {
   write(index: number, block: Uint8Array): Promise<void> {
     let written = this.writing.get(index);
     if (!written && !this.hasher.has(index)) {
-      // Content of one block opens a file for itself, so only so many may at once.
-      const put = (): Promise<void> => this.put(index, block);
-      written = this.content.size > BLOCK_BYTES ? put() : diskGate.pass(put);
+      written = this.begin(index, block);
       this.writing.set(index, written);
     }
     return written ?? Promise.resolve();
@@ -50,9 +50,22 @@ export class Draft {
     await rm(this.path, { force: true }).catch(() => {});
   }
 
+  private async begin(index: number, block: Uint8Array): Promise<void> {
+    const { size } = this.content;
+    if (block.length !== sizeOfBlock(size, index)) throw changed('The file');
+    if (size <= SMALL_BYTES && !this.durable) return inSlice(() => this.putWhole(block));
+    // Content of one block opens a file for itself, so only so many may at once.
+    return size > BLOCK_BYTES ? this.put(index, block) : diskGate.pass(() => this.put(index, block));
+  }
+
+  private putWhole(block: Uint8Array): void {
+    if (hashBytesNow(block) !== this.content.hash) throw changed('The file');
+    writeFileSync(this.path, block, { flag: 'wx', mode: 0o444 });
+    this.complete = true;
+  }
+
   private async put(index: number, block: Uint8Array): Promise<void> {
     if (this.discarded) return;
-    if (block.length !== sizeOfBlock(this.content.size, index)) throw changed('The file');
     const handle = await (this.handle ??= this.create());
     const write = async (): Promise<void> => {
       for (let at = 0; at < block.length; )

@@ -8,8 +8,8 @@ import { BLOCK_BYTES, blocksIn, type Content, ContentError, changed, unreadable 
 import { Gate } from './gate.js';
 import { readBlock } from './read.js';
 
-/** Below this, handing a block to a thread costs more than it saves. */
-const INLINE_BYTES = 64 * 1024;
+/** Up to this, handing a block to a thread costs more than it saves. */
+export const SMALL_BYTES = 64 * 1024;
 const BLOCKS_AT_ONCE = 4;
 const hashing = new Gate(BLOCKS_AT_ONCE);
 
@@ -43,7 +43,7 @@ export class Hasher {
 
   async add(index: number, block: Uint8Array): Promise<void> {
     const digest =
-      block.length <= INLINE_BYTES
+      block.length <= SMALL_BYTES
         ? createHash('sha256').update(block).digest()
         : Buffer.from(await webcrypto.subtle.digest('SHA-256', block));
     this.early.set(index, digest);
@@ -78,11 +78,12 @@ export async function hashFile(path: string): Promise<Source> {
     const before = await stat(path);
     if (!before.isFile()) throw new ContentError('missing', `Cannot read ${path}: it is not a plain file.`);
     const { size } = before;
-    const hash = await hashBlocks(size, (index) => readBlock(path, size, index));
+    const stamp = stampOf(before);
+    const hash = await hashBlocks(size, (index) => readBlock(path, size, stamp, index));
     const after = await stat(path);
     if (after.mtimeMs !== before.mtimeMs || after.size !== size || after.ino !== before.ino)
       throw changed(path);
-    return { hash, size, path, stamp: stampOf(before) };
+    return { hash, size, path, stamp };
   } catch (error) {
     throw unreadable(path, error);
   }

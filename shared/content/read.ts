@@ -1,5 +1,4 @@
-import { constants } from 'node:fs';
-import { type FileHandle, open } from 'node:fs/promises';
+import { close, constants, open, read } from 'node:fs';
 import { bufferFor } from './buffers.js';
 import { BLOCK_BYTES, blocksIn, changed, sizeOfBlock, unreadable } from './content.js';
 import { Gate } from './gate.js';
@@ -7,28 +6,25 @@ import { Gate } from './gate.js';
 /** Bounds the files that are open, and leaves room for others in libuv's queue. */
 export const diskGate = new Gate(16);
 
-/** Reads of one file that overlap in time share a descriptor. */
-const opened = new Map<string, { readonly handle: Promise<FileHandle>; readers: number }>();
+/** Reads of one version of a file that overlap in time share a descriptor. */
+const opened = new Map<string, { readonly fd: Promise<number>; readers: number }>();
 
-/** One block of a file that should have `size` bytes. It may be given to `recycle`. */
-export function readBlock(path: string, size: number, index: number): Promise<Buffer> {
+/** One block of a file that should have `size` bytes. It may be given to `recycle`. `version` is a hash or a stamp. */
+export function readBlock(path: string, size: number, version: string, index: number): Promise<Buffer> {
+  const key = version + path;
   return diskGate.pass(async () => {
-    // Without O_NONBLOCK, a FIFO in the file's place would take a thread for ever.
-    const file = opened.get(path) ?? {
-      handle: open(path, constants.O_RDONLY | constants.O_NONBLOCK),
-      readers: 0,
-    };
-    opened.set(path, file);
+    const file = opened.get(key) ?? { fd: openFile(path), readers: 0 };
+    opened.set(key, file);
     file.readers++;
     try {
       const length = sizeOfBlock(size, index);
       // Asking for a byte past the end shows whether the file has grown.
       const wanted = index === blocksIn(size) - 1 ? length + 1 : length;
       const block = bufferFor(wanted);
-      const handle = await file.handle;
+      const fd = await file.fd;
       let filled = 0;
       do {
-        const { bytesRead } = await handle.read(block, filled, wanted - filled, index * BLOCK_BYTES + filled);
+        const bytesRead = await readInto(fd, block, filled, index * BLOCK_BYTES + filled);
         if (bytesRead === 0) break;
         filled += bytesRead;
       } while (filled < length);
@@ -38,9 +34,27 @@ export function readBlock(path: string, size: number, index: number): Promise<Bu
       throw unreadable(path, error);
     } finally {
       if (--file.readers === 0) {
-        opened.delete(path);
-        file.handle.then((handle) => handle.close()).catch(() => {});
+        opened.delete(key);
+        file.fd.then((fd) => close(fd, () => {})).catch(() => {});
       }
     }
+  });
+}
+
+// These go by descriptor, since a FileHandle costs more to make than a small file does to read.
+function openFile(path: string): Promise<number> {
+  return new Promise((resolve, reject) => {
+    // Without O_NONBLOCK, a FIFO in the file's place would take a thread for ever.
+    open(path, constants.O_RDONLY | constants.O_NONBLOCK, (error, fd) =>
+      error ? reject(error) : resolve(fd),
+    );
+  });
+}
+
+function readInto(fd: number, block: Buffer, offset: number, position: number): Promise<number> {
+  return new Promise((resolve, reject) => {
+    read(fd, block, offset, block.length - offset, position, (error, bytes) =>
+      error ? reject(error) : resolve(bytes),
+    );
   });
 }

@@ -16,15 +16,25 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { buildSync } from 'esbuild';
 import { expect, test } from 'vitest';
 import { Cache } from '../../../shared/cache/cache.js';
+import { hashFile } from '../../../shared/content/hash.js';
+import { moveIn } from '../../../shared/content/move.js';
 import { folder, ROOT, start, until } from '../../support/processes.js';
 
 const KEY = 'a'.repeat(64);
 const OTHER_KEY = 'b'.repeat(64);
 
+async function adopt(cache: Cache, path: string) {
+  const { hash, size } = await hashFile(path);
+  return Object.assign(await cache.addFile({ hash, size }, 'result', (to) => moveIn(path, to)), {
+    hash,
+    size,
+  });
+}
+
 async function adopted(cache: Cache, size: number) {
   const path = join(await cache.workFolder(), 'result');
   writeFileSync(path, randomBytes(size));
-  return cache.adopt(path);
+  return adopt(cache, path);
 }
 
 const filled = (size: number) => async (dir: string) => {
@@ -60,16 +70,16 @@ test('a result is adopted without a copy, unless it has another name', async () 
   const path = join(await cache.workFolder(), 'out.txt');
   writeFileSync(path, 'one');
   const { ino } = statSync(path);
-  const held = await cache.adopt(path);
+  const held = await adopt(cache, path);
   expect([statSync(held.path).ino, existsSync(path)]).toEqual([ino, false]);
   expect(readFileSync((await cache.file(held, 'other.txt'))!.path, 'utf8')).toBe('one');
 
   const original = join(folder({ original: 'two' }), 'original');
   const before = statSync(original);
   linkSync(original, path);
-  expect(statSync((await cache.adopt(path)).path).ino).not.toBe(before.ino);
+  expect(statSync((await adopt(cache, path)).path).ino).not.toBe(before.ino);
   expect(statSync(original)).toMatchObject({ mode: before.mode, mtimeMs: before.mtimeMs });
-  await expect(cache.adopt(path)).rejects.toMatchObject({ kind: 'missing' });
+  await expect(moveIn(path, `${path}-2`)).rejects.toMatchObject({ kind: 'missing' });
 });
 
 test('neither a hash nor a name can leave the cache', async () => {
@@ -142,6 +152,22 @@ test('the least recently used goes first, what is held stays, and a release lets
   ]);
   tooLarge.release();
   await until(() => readdirSync(join(root, 'files')).length === 2);
+});
+
+test('on a full disk it gives up what is not in use, and then says so', async () => {
+  const root = folder();
+  const cache = new Cache({ root });
+  const [held, unused] = [await adopted(cache, 10), await adopted(cache, 10)];
+  unused.release();
+  await until(() => !existsSync(unused.path));
+  const overflow = async (path: string) => {
+    writeFileSync(path, 'half');
+    writeFileSync('/dev/full', 'the rest');
+  };
+  const full = { kind: 'agent-full', message: `The disk that holds ${root} is full.` };
+  await expect(cache.addFile({ hash: KEY, size: 12 }, 'name', overflow)).rejects.toMatchObject(full);
+  await expect(cache.folder(KEY, (dir) => overflow(join(dir, 'member')))).rejects.toMatchObject(full);
+  expect(['files', 'folders', 'keys'].flatMap((part) => readdirSync(join(root, part)))).toEqual([held.hash]);
 });
 
 test("another process's holds count until it is killed, and its half-built folder never shows", async () => {
