@@ -5,6 +5,7 @@ import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { buildCommonJs } from './commonjs.mjs';
 import { buildLibraries, useLibraries } from './libraries.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -18,8 +19,8 @@ const entryPoints = {
   reaper: 'agent/process/reaper.ts',
   'ssh-agent': 'coordinator/cli/ssh-agent.ts',
   'ssh-relay': 'agent/ssh/relay.ts',
-  'ssh-unpack': 'agent/ssh/unpack.ts',
 };
+const inject = ['shared/real-timers.ts'];
 
 await build({
   entryPoints: Object.fromEntries(Object.entries(entryPoints).filter(([, file]) => existsSync(file))),
@@ -31,9 +32,21 @@ await build({
   target: 'node20.19',
   packages: 'external',
   plugins: [useLibraries],
+  inject,
   logLevel: 'warning',
 });
-await buildLibraries();
+await buildLibraries(inject);
+await buildCommonJs({ index: entryPoints.index, worker: entryPoints.worker }, inject);
+// Its text is passed to a host's Node.js, so it must stand alone.
+await build({
+  entryPoints: { 'ssh-unpack': 'agent/ssh/unpack.ts' },
+  outdir: 'dist',
+  bundle: true,
+  format: 'esm',
+  platform: 'node',
+  target: 'node20.19',
+  logLevel: 'warning',
+});
 await build({
   entryPoints: ['main.ts', 'page.css', 'page.html'].map((file) => ({
     in: `coordinator/dashboard/page/${file}`,

@@ -44,7 +44,7 @@ const PRELUDE = `import { createRequire as __createRequire } from 'node:module';
 const require = __createRequire(import.meta.url);
 const __ownUrl = new URL('lib/lib/lib/lib.js', import.meta.url).href;`;
 
-export async function buildLibraries() {
+export async function buildLibraries(inject) {
   const builds = Object.values(LIBRARIES).map(({ file, contents }) =>
     build({
       stdin: { contents, resolveDir: '.' },
@@ -62,6 +62,7 @@ export async function buildLibraries() {
       // Only for gRPC's diagnostic services, which are off.
       external: ['@grpc/proto-loader'],
       plugins: [narrowText],
+      inject,
       metafile: true,
       logLevel: 'warning',
     }),
@@ -81,5 +82,7 @@ function licencesOf(inputs) {
       .map((file) => readFileSync(`${folder}/${file}`, 'utf8'));
     return [`== ${name} ${version} (${license})`, ...texts].join('\n\n');
   });
-  return ['The files lib-*.js are built from these packages.', ...sections].join('\n\n');
+  return ['The files lib-*.js, and parts of commonjs/, are built from these packages.', ...sections].join(
+    '\n\n',
+  );
 }

@@ -1,4 +1,5 @@
 import { type ChildProcess, spawn } from 'node:child_process';
+import { existsSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { removeSoon } from '../../shared/files/work-folder.js';
 import { packageFile } from '../../shared/package-file.js';
@@ -15,7 +16,9 @@ import {
   type ToWorker,
 } from '../pipe.js';
 import { MessageReader } from '../pipe-reader.js';
+import { WORKER_PROGRAM } from './fitness.js';
 import type { Guard } from './guard.js';
+import { type Inspection, inspectionFor } from './inspector.js';
 import { memoryGuard } from './memory-guard.js';
 import { Output } from './output.js';
 import { readAhead } from './read-ahead.js';
@@ -46,6 +49,7 @@ export class Child implements WorkerProcess {
   private readonly pipes: Socket[] = [];
   private readonly concurrency: number;
   private readonly folder: string;
+  private readonly inspection: Inspection | undefined;
   /** Messages that wait for `init` to go first. */
   private early: ToWorker[] | undefined = [];
   private throttled = false;
@@ -60,6 +64,7 @@ export class Child implements WorkerProcess {
     this.folder = launch.init.folder;
     this.stdout = new Output((lines) => listener.printed('stdout', lines));
     this.stderr = new Output((lines) => listener.printed('stderr', lines));
+    this.inspection = inspectionFor(launch.execArgv, launch.env);
     const child = this.start(launch);
     if (child?.pid === undefined) return;
     this.pid = child.pid;
@@ -101,7 +106,8 @@ export class Child implements WorkerProcess {
   }
 
   readMark(): Mark | undefined {
-    return this.spool?.readMark();
+    // One that stands at a breakpoint must not be taken for frozen.
+    return this.inspection ? undefined : this.spool?.readMark();
   }
 
   throttle(throttled: boolean): void {
@@ -115,12 +121,15 @@ export class Child implements WorkerProcess {
   }
 
   private start({ worker, init, env, execArgv }: Launch): ChildProcess | undefined {
-    const failed = (error: unknown): void =>
-      this.finish(`it could not be started: ${messageOf(error)}`, false);
+    const failed = (error: unknown): void => {
+      const why = existsSync(init.dir) ? messageOf(error) : `its working folder ${init.dir} has been deleted`;
+      this.finish(`it could not be started: ${why}`, false);
+    };
     try {
       // A title can be no longer than the command line that it replaces, so the title is on that already.
       const title = `warmpool-worker ${worker.id} on ${worker.agent}`;
-      const child = spawn(process.execPath, [...execArgv, packageFile('dist/worker-main.js'), title], {
+      const flags = [...execArgv, ...(this.inspection?.flags ?? [])];
+      const child = spawn(process.execPath, [...flags, packageFile(WORKER_PROGRAM), title], {
         cwd: init.dir,
         env,
         detached: true,
@@ -190,6 +199,7 @@ export class Child implements WorkerProcess {
 
   private finish(how: string, bySignal: boolean): void {
     this.dead = true;
+    this.inspection?.release();
     this.stdout.end();
     this.stderr.end();
     if (this.tree) this.guard.forget(this.tree);

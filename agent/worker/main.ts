@@ -18,6 +18,10 @@ for (const name of ['stdout', 'stderr'] as const) {
   Object.defineProperty(process, name, { ...descriptor, get });
 }
 
+// Node.js would wait for an attached debugger to leave, and the pool's end with it.
+if (process.execArgv.some((flag) => flag.startsWith('--inspect')))
+  process.on('exit', () => process.getBuiltinModule('node:inspector').close());
+
 const reader = new MessageReader<ToWorker>();
 let lifecycle: Lifecycle | undefined;
 

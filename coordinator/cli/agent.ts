@@ -1,4 +1,5 @@
 import type { CommandModule } from 'yargs';
+import { checkSystem } from '../../agent/process/fitness.js';
 import { parseDestination } from '../../shared/address.js';
 import { UsageError } from '../../shared/usage-error.js';
 import { agentFlags, agentOptionsOf } from './agent-flags.js';
@@ -25,6 +26,7 @@ export const agentCommand: CommandModule = {
       )
       .epilogue('Each flag also has a variable, such as WARMPOOL_WORKER_ENV for --worker-env.'),
   async handler(argv) {
+    checkSystem();
     const addresses = [...new Set(argv.address as string[])];
     if (addresses.some((each) => each === process.env.WARMPOOL_TOKEN)) throw new UsageError(TOKEN_ADVICE);
     const options = {

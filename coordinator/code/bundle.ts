@@ -11,6 +11,7 @@ import { dropNeedlessNameCalls } from './name-calls.js';
 import { STAND_IN, standInPlugin } from './stand-in.js';
 import { placeName, type Target } from './target.js';
 import { unawaitedImports } from './unawaited.js';
+import { reportToWatcher } from './watch.js';
 
 export interface Bundle extends Found {
   readonly code: string;
@@ -136,6 +137,7 @@ function sourcesPlugin(target: Target, sources: Map<string, string>, marked: boo
       build.onLoad({ filter: /./, namespace: 'file' }, ({ path, with: attributes }) => {
         const source = readFileSync(path, 'utf8');
         sources.set(path, source);
+        reportToWatcher(path);
         const loader = attributes.type === undefined ? LOADERS[extname(path)] : undefined;
         const contents =
           marked && loader ? mark(source, placeName(target, path), target.use === 'shipped') : undefined;

@@ -23,7 +23,11 @@ export async function importBundle(entry: string, host: Host): Promise<Namespace
     places.set(file, place);
     return place;
   }
-  if (Reflect.defineProperty(globalThis, Symbol.for(PLACES_KEY + url), { value: placeOf })) mapStacks(url);
+  if (Reflect.defineProperty(globalThis, Symbol.for(PLACES_KEY + url), { value: placeOf })) {
+    mapStacks(url);
+    const coverage = process.env.NODE_V8_COVERAGE;
+    if (coverage) (await import('./coverage.js')).reportCoverageAtExit(url, coverage);
+  }
   const loaded = (await import(url)) as { default: Namespace };
   return loaded.default;
 }

@@ -1,0 +1,25 @@
+// Builds the package as CommonJS too, for Jest, whose `require` cannot load an ES module. Node.js never uses this build.
+import { readFileSync } from 'node:fs';
+import { build } from 'esbuild';
+
+export function buildCommonJs(entryPoints, inject) {
+  const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
+  return build({
+    entryPoints,
+    outdir: 'dist/commonjs',
+    outExtension: { '.js': '.cjs' },
+    bundle: true,
+    format: 'cjs',
+    platform: 'node',
+    target: 'node20.19',
+    external: [...Object.keys(dependencies), '@grpc/proto-loader'],
+    supported: { 'dynamic-import': false },
+    inject,
+    // It finds the package's other files as the ES build does.
+    define: { 'import.meta.url': '__ownUrl' },
+    banner: {
+      js: `'use strict';\nconst __ownUrl = new URL('../index.js', require('node:url').pathToFileURL(__filename)).href;`,
+    },
+    logLevel: 'warning',
+  });
+}
