@@ -2,7 +2,14 @@
 import type { Payload } from '../shared/codec/index.js';
 import type { WorkerInfo } from '../shared/identity.js';
 import { type ByteReader, ByteWriter } from '../shared/protocol/bytes.js';
-import type { CallFields, ReplyStatus } from '../shared/protocol/messages.js';
+import type {
+  CallFields,
+  ChildOutcome,
+  ReplyStatus,
+  Seen,
+  Submit,
+  Waiting,
+} from '../shared/protocol/messages.js';
 import { type Attempt, type Outcome, readAttempts, writeAttempts } from '../shared/protocol/tasks.js';
 
 /** The worker reads messages from this descriptor as its event loop allows. */
@@ -53,6 +60,7 @@ export interface Batch {
 export type ToWorker =
   | Init
   | Batch
+  | ChildOutcome
   | { readonly type: 'replay'; readonly id: number; readonly name: string; readonly payload: Payload }
   /** Answered by `ready` once set-up and the replays so far have run. */
   | { readonly type: 'open' }
@@ -84,6 +92,10 @@ export interface Fatal {
 export type FromWorker =
   | Result
   | Fatal
+  | Submit
+  | Seen
+  /** It has done all that it can with the outcomes that it has heard. */
+  | Omit<Waiting, 'slot'>
   | { readonly type: 'ready' }
   /** For a paced task. With a concurrency above 1 also for one with a timeout, which a neighbour may have held up. */
   | { readonly type: 'started'; readonly ticket: number }

@@ -1,6 +1,10 @@
 import { PriorityQueue } from '../../shared/priority-queue.js';
 import { type Attempt, runsBefore } from '../../shared/protocol/tasks.js';
 import type { StopReason } from '../pipe.js';
+import type { Wait } from './waiters.js';
+
+/** How long a task waits on a shared object before it stops keeping a suspect out, and gives up its cores. */
+export const DORMANT_MS = 1000;
 
 /** An attempt from its arrival at the agent until its report. */
 export class AttemptRecord {
@@ -25,6 +29,7 @@ export class AttemptRecord {
   openCalls = 0;
   calledAt = 0;
   leases = 0;
+  wait: Wait | undefined = undefined;
 
   constructor(attempt: Attempt) {
     this.attempt = attempt;
@@ -34,6 +39,14 @@ export class AttemptRecord {
   get claims(): number {
     return this.openCalls + this.leases;
   }
+}
+
+export function isDormant({ openCalls, calledAt }: AttemptRecord, now: number): boolean {
+  return openCalls > 0 && now - calledAt >= DORMANT_MS;
+}
+
+export function timeoutAt({ attempt, startedAt, timed, stop }: AttemptRecord): number {
+  return attempt.spec.timeoutMs > 0 && timed && !stop ? startedAt + attempt.spec.timeoutMs : Infinity;
 }
 
 export function attemptQueue(): PriorityQueue<AttemptRecord> {

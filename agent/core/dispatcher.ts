@@ -23,6 +23,8 @@ import { Slot } from './slot.js';
 import { Tenancy } from './tenancy.js';
 import type { Worker } from './worker.js';
 
+const ENTANGLED = Used.QueueOrEvent | Used.Children;
+
 /** An agent's part in one run: takes the coordinator's messages, and keeps its workers busy. */
 export class Dispatcher {
   readonly outbox = new Outbox();
@@ -115,6 +117,12 @@ export class Dispatcher {
         return this.slots[message.slot]?.streaks.pardon();
       case 'reply':
         return this.tenancy?.reply(this.workerOf(message.process), message);
+      case 'outcome':
+        for (const { workload } of this.workers) {
+          const record = workload.waiters.inUse ? workload.find(message.ticket) : undefined;
+          if (record) workload.waiters.tell(record, message);
+        }
+        return;
       case 'credit':
         return this.workerOf(message.process)?.relay.credit(message.cost);
       case 'logged':
@@ -186,9 +194,8 @@ export class Dispatcher {
   rejoin(): void {
     const { outbox, membership, lastTicket } = this;
     this.tenancy?.flushReplies();
-    // The journal keeps no shared objects, so a task that depends on one has to start afresh.
-    const entangled = (record: AttemptRecord): boolean =>
-      record.claims > 0 || (record.used & Used.QueueOrEvent) > 0;
+    // The journal keeps neither shared objects nor open children, so a task that depends on one starts afresh.
+    const entangled = (record: AttemptRecord): boolean => record.claims > 0 || (record.used & ENTANGLED) > 0;
     this.cancel(entangled);
     this.staleAttempts = this.records().filter((record) => record.claims > 0 || record.stop === 'cancelled');
     this.lastInherited = lastTicket;
@@ -229,7 +236,7 @@ export class Dispatcher {
     const queued = this.queues.flatMap((queue) => queue.items());
     return [
       ...queued,
-      ...this.workers.flatMap((worker) => worker.workload.tasks),
+      ...this.workers.flatMap((worker) => worker.workload.records),
       ...this.staging.sends.records,
     ];
   }
@@ -296,7 +303,7 @@ export class Dispatcher {
     this.staging.sends.cancel(matches);
     for (const { own, worker } of this.slots) {
       this.outbox.giveBack(own.extract(matches));
-      for (const record of worker?.workload.tasks.filter(matches) ?? [])
+      for (const record of worker?.workload.records.filter(matches) ?? [])
         worker?.workload.abort(record, 'cancelled');
     }
   }
@@ -320,7 +327,7 @@ export class Dispatcher {
   private announce(capacity: Capacity): void {
     if (
       this.staleAttempts.some((record) =>
-        this.workers.some(({ workload }) => workload.tasks.includes(record)),
+        this.workers.some(({ workload }) => workload.records.includes(record)),
       )
     )
       return;
@@ -343,5 +350,5 @@ export class Dispatcher {
 
 /** Only results are offered: failed tasks run again, and one that went back may be another agent's by now. */
 function isKept({ key, outcome, used }: Report): boolean {
-  return key !== '' && outcome === Outcome.Succeeded && !(used & Used.QueueOrEvent);
+  return key !== '' && outcome === Outcome.Succeeded && !(used & ENTANGLED);
 }

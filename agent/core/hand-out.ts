@@ -37,8 +37,8 @@ function startBatch(
   for (let bytes = 0; batch.length < limit && bytes < MESSAGE_BYTES; ) {
     const record = queue.peek();
     if (!record || record.fetching) break;
-    const { spec, alone, args } = record.attempt;
-    if (!spec.pinned && batch.length >= allowance) break;
+    const { spec, alone, overtime, args } = record.attempt;
+    if (!overtime && batch.length >= allowance) break;
     // A crash is charged to the first unreported task of a batch, even in the instant before it starts.
     if (serial ? spec.atMostOnce && batch.length > 0 : alone && (batch.length > 0 || !workload.quiet)) break;
     if (batch.length === 0 && !context.tenancy.takeCores(slot.worker as Worker, now)) break;
@@ -82,7 +82,7 @@ function spread(
   return queue.size < before;
 }
 
-/** Gives each worker that has room its own tasks, or else retries, or else other unplaced tasks. */
+/** Fills free lanes: with parents that can go on, then a worker's own tasks, then retries, then other unplaced tasks. */
 export function handOut(
   context: RunContext,
   slots: readonly Slot[],
@@ -91,6 +91,7 @@ export function handOut(
   now: number,
 ): void {
   for (const slot of slots) {
+    if (slot.worker?.workload.waiters.due.size) slot.worker.resumeWaiters(now);
     while (slot.own.size > 0 && startBatch(context, slot, slot.own, roomIn(slot), now));
   }
   for (const line of retries.lines.values())

@@ -4,22 +4,25 @@ import { isQueueOrEvent, Used } from '../../shared/protocol/tasks.js';
 import type { AttemptRecord } from './attempt-record.js';
 import type { WorkerProcess } from './host.js';
 import type { Outbox } from './outbox.js';
+import type { Waiters } from './waiters.js';
 
 /** Carries one process's events and calls to the coordinator, and the answers back. */
 export class Relay {
   private readonly outbox: Outbox;
   private readonly process: WorkerProcess;
   private readonly serial: number;
+  private readonly waiters: Waiters;
   private readonly calls = new Map<
     number,
     { message: Call; owner: AttemptRecord | undefined; withdrawn: boolean }
   >();
   private uncredited = 0;
 
-  constructor(outbox: Outbox, process: WorkerProcess, serial: number) {
+  constructor(outbox: Outbox, process: WorkerProcess, serial: number, waiters: Waiters) {
     this.outbox = outbox;
     this.process = process;
     this.serial = serial;
+    this.waiters = waiters;
   }
 
   event(ticket: number, payload: Payload): void {
@@ -34,7 +37,9 @@ export class Relay {
   }
 
   call(fields: CallFields, running: readonly AttemptRecord[], now: number): void {
-    const owner = running.find((record) => record.attempt.ticket === fields.ticket);
+    const owner =
+      running.find((record) => record.attempt.ticket === fields.ticket) ??
+      this.waiters.all.get(fields.ticket);
     const volatile = isQueueOrEvent(fields);
     // A call that names no task may have come from any that runs.
     for (const record of owner ? [owner] : running)
@@ -68,7 +73,7 @@ export class Relay {
       owner.leases = Math.max(0, owner.leases + lease);
       owner.openCalls--;
     }
-    this.process.send({ type: 'reply', call, status, payload });
+    this.waiters.tell(owner, { type: 'reply', call, status, payload });
   }
 
   /** The coordinator that owed the answers is gone. The process's own calls go to its successor, if any. */

@@ -38,12 +38,14 @@ export class Slot implements RoomUser {
     this.state = context.run.lazy ? 'lazy' : 'starting';
   }
 
-  /** How many more tasks its worker may be handed before it is past a limit. Pinned ones need none. */
+  /** How many more tasks its worker may be handed before it is past a limit. Those on overtime need none. */
   get allowance(): number {
     const workload = this.worker?.workload;
     const { maxTasks } = this.context.run;
     if (!workload || workload.spent || (this.evicted === this.generation && !this.addressed)) return 0;
-    return maxTasks > 0 ? Math.max(0, maxTasks - workload.finished - workload.tasks.length) : Infinity;
+    return maxTasks > 0
+      ? Math.max(0, maxTasks - workload.finished - workload.tasks.length - workload.waiters.all.size)
+      : Infinity;
   }
 
   /** How many unplaced tasks it can run at once. Placed ones come first, and so take lanes away. */
@@ -84,8 +86,8 @@ export class Slot implements RoomUser {
   }
 
   place(record: AttemptRecord): void {
-    const { generation, spec } = record.attempt;
-    const open = this.state === 'retiring' ? spec.pinned : this.state !== 'failed';
+    const { generation, overtime } = record.attempt;
+    const open = this.state === 'retiring' ? overtime : this.state !== 'failed';
     if (open && generation === this.generation && !this.stopping) this.own.push(record);
     else this.context.outbox.giveBack([record]);
   }
@@ -137,8 +139,8 @@ export class Slot implements RoomUser {
       this.worker.workload.idle &&
       !this.context.staging.sends.comeFrom(this.index)
     ) {
-      this.context.outbox.giveBack(this.own.extract((record) => !record.attempt.spec.pinned));
-      this.become('retiring');
+      this.context.outbox.giveBack(this.own.extract((record) => !record.attempt.overtime));
+      this.become('retiring', this.worker.workload.spent);
     }
     // An eviction gives way to a pinned task that was already on its way.
     if (this.state === 'retiring' && this.evicted === this.generation && this.allowance > 0)

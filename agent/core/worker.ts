@@ -2,6 +2,7 @@ import type { Payload } from '../../shared/codec/index.js';
 import { workerId } from '../../shared/identity.js';
 import type { LogStream, Replay, Reply } from '../../shared/protocol/messages.js';
 import type { Fatal, FromWorker } from '../pipe.js';
+import { DORMANT_MS } from './attempt-record.js';
 import type { Exit, ProcessListener, WorkerProcess } from './host.js';
 import { Relay } from './relay.js';
 import type { RunContext } from './run-context.js';
@@ -9,7 +10,7 @@ import type { RoomUser } from './share.js';
 import { FROZEN } from './start-watch.js';
 import type { Streaks } from './streaks.js';
 import type { Asker } from './tenancy.js';
-import { DORMANT_MS, Workload } from './workload.js';
+import { Workload } from './workload.js';
 
 /** How long a stop waits for a `setup` in progress, so that its backend can be torn down. */
 const SETUP_PATIENCE_MS = 5000;
@@ -77,7 +78,7 @@ export class Worker implements ProcessListener, Asker {
       gpus,
     );
     this.workload = new Workload(context, slot, this.process, streaks);
-    this.relay = new Relay(context.outbox, this.process, this.serial);
+    this.relay = new Relay(context.outbox, this.process, this.serial, this.workload.waiters);
     for (const replay of context.replays.values()) this.catchUpOn(replay);
     this.open();
   }
@@ -89,6 +90,18 @@ export class Worker implements ProcessListener, Asker {
       !this.lastWords &&
       !this.workload.killedForTask
     );
+  }
+
+  /** Gives parents that can go on their lanes back, also while it is leaving. */
+  resumeWaiters(now: number): void {
+    const { workload, context } = this;
+    if (this.opening > 0 || this.lastWords) return;
+    for (
+      let record = workload.resumable;
+      record && context.tenancy.takeCores(this, now);
+      record = workload.resumable
+    )
+      workload.resume(record, now);
   }
 
   get addressed(): boolean {
@@ -140,7 +153,12 @@ export class Worker implements ProcessListener, Asker {
     const inSetup = this.opening > 0;
     if (inSetup && this.killAt === Infinity && !this.killedFor)
       this.killAt = now + this.context.run.setupTimeoutMs;
-    if (this.teardownMs !== undefined && !this.toldToStop && this.workload.idle) {
+    if (
+      this.teardownMs !== undefined &&
+      !this.toldToStop &&
+      this.workload.idle &&
+      this.workload.records.length === 0
+    ) {
       this.toldToStop = true;
       this.killAt = Math.min(
         this.killAt,
@@ -166,6 +184,12 @@ export class Worker implements ProcessListener, Asker {
         return this.workload.finish(message, now);
       case 'started':
         return this.workload.started(message.ticket, now);
+      case 'submit':
+      case 'seen':
+      case 'waiting': {
+        const record = this.workload.find(message.ticket);
+        return record && this.workload.waiters.heard(record, message);
+      }
       case 'retire':
         this.workload.spent = 'unfit';
         return;

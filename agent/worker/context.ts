@@ -1,8 +1,26 @@
-import type { WorkerInfo } from '../../shared/identity.js';
+import type { Labels, WorkerInfo } from '../../shared/identity.js';
+import type { AnyModule, Call, ResultOf, TaskName } from '../../shared/module-types.js';
+import type { Limit } from '../../shared/protocol/tasks.js';
 import type { SharedObjects } from '../../shared/shared-objects.js';
 
-/** The `this` of tasks, `setup` and `teardown`. */
-export interface Context<Backend = unknown, Data = unknown, Event = unknown> extends SharedObjects {
+/** The options of a task that are data. Each means what it does for `pool.apply`. */
+interface ChildOptions {
+  timeoutMs?: number;
+  retries?: number;
+  retryDelayMs?: number;
+  crashRetries?: number;
+  /** Default: that of its parent. */
+  priority?: number;
+  worker?: string;
+  affinity?: string | number;
+  requires?: Labels;
+  limit?: Limit;
+  key?: string;
+}
+
+/** The `this` of tasks, `setup` and `teardown`. With the type of the task module as `Module`, `apply` is checked. */
+export interface Context<Backend = unknown, Data = unknown, Event = unknown, Module = AnyModule>
+  extends SharedObjects {
   /** What `setup` returned in this worker. */
   readonly backend: Backend;
   /** The pool's `data`. */
@@ -16,6 +34,11 @@ export interface Context<Backend = unknown, Data = unknown, Event = unknown> ext
   readonly scratch: string;
   /** Streams a value to the task's `onEvent`. Blocks while that is far behind. */
   emit(value: Event): void;
+  /** Submits a task to the same pool. While this task awaits it, others may use the worker and its backend. */
+  apply<Name extends TaskName<Module>>(
+    name: Name,
+    ...call: Call<Module[Name], ChildOptions>
+  ): Promise<ResultOf<Module[Name]>>;
   /** Has this worker torn down and replaced after its current tasks. It may be called at any time after `setup`. */
   retire(): void;
 }

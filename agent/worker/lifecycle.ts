@@ -36,6 +36,7 @@ export class Lifecycle {
       worker,
       channel,
       calls,
+      children: new Map(),
       folder: new WorkerFolder(init.folder),
       running: [],
       current: new AsyncLocalStorage(),
@@ -69,6 +70,8 @@ export class Lifecycle {
         return this.whenPrepared(() => this.runner.abort(message.ticket, message.reason));
       case 'reply':
         return this.scope.calls.answer(message.call, message);
+      case 'outcome':
+        return this.scope.children.get(message.ticket)?.hear(message);
       case 'replay':
         return this.prepare(`the replay of ${message.name} threw`, () =>
           this.replay(message.name, message.payload),

@@ -63,6 +63,7 @@ export class Runner {
   readonly workingFolder = new WorkingFolder((text) => this.scope.channel.send({ type: 'warning', text }));
   private readonly scope: WorkerScope;
   private readonly tasks: ReadonlyMap<string, TaskFunction>;
+  private batch: Batch | undefined;
   private readonly isOverMemory: () => boolean;
 
   constructor(scope: WorkerScope, tasks: ReadonlyMap<string, TaskFunction>, isOverMemory: () => boolean) {
@@ -87,7 +88,9 @@ export class Runner {
       ?.abort(new DOMException(`The task ${message}`, name));
   }
 
-  private async runInTurn({ attempts, deadline, maxThrows }: Batch): Promise<void> {
+  private async runInTurn(batch: Batch): Promise<void> {
+    const { attempts, deadline, maxThrows } = batch;
+    this.batch = batch;
     const { channel } = this.scope;
     channel.beginBatch();
     let startedAt = monotonicMs();
@@ -103,7 +106,8 @@ export class Runner {
       throws = isThrow(result.outcome) ? throws + 1 : 0;
       const last =
         index === attempts.length - 1 || endedAt >= deadline || result.overMemory || throws >= maxThrows;
-      if (last || !channel.spool(result)) return channel.send(result);
+      // If there has been another batch, this one ended when its task gave up its lane.
+      if (last || batch !== this.batch || !channel.spool(result)) return channel.send(result);
       // Checked after the report: the agent relies on that order when it takes the rest back.
       startedAt = monotonicMs();
       if (startedAt >= deadline) return channel.send({ type: 'paused' });
@@ -142,8 +146,8 @@ export class Runner {
       .then((ending) => afterPuts(context, ending));
   }
 
-  private invoke({ spec, args }: Attempt, context: TaskContext): Ending | Promise<Ending> {
-    if (this.scope.retiring && !spec.pinned) return [Outcome.Returned, ''];
+  private invoke({ spec, args, overtime }: Attempt, context: TaskContext): Ending | Promise<Ending> {
+    if (this.scope.retiring && !overtime) return [Outcome.Returned, ''];
     const task = this.tasks.get(spec.name);
     if (!task) return [Outcome.UnknownName, unknownTask([...this.tasks.keys()])];
     try {
@@ -161,6 +165,7 @@ export class Runner {
     const last = running.pop() as TaskContext;
     if (last !== context) running[running.indexOf(context)] = last;
     context.running = false;
+    context.children?.end(isThrow(ending[0]));
     this.workingFolder.check(context);
     const { ticket, aborted } = context;
     const overMemory = this.isOverMemory();

@@ -5,9 +5,11 @@ import { encodeWithoutFiles } from '../../shared/files/entry.js';
 import type { WorkerInfo } from '../../shared/identity.js';
 import type { Attempt } from '../../shared/protocol/tasks.js';
 import { type Caller, SharedObjectSource } from '../../shared/shared-objects.js';
+import { UsageError } from '../../shared/usage-error.js';
 import { receiveFile, Scratch, type WorkerFolder } from '../files/worker-files.js';
 import type { Calls } from './calls.js';
 import type { Channel } from './channel.js';
+import { Children } from './children.js';
 import type { Context } from './context.js';
 
 /** What everything that runs in one worker has in common. */
@@ -15,6 +17,8 @@ export interface WorkerScope {
   readonly worker: WorkerInfo;
   readonly channel: Channel;
   readonly calls: Calls;
+  /** Of the running tasks that have submitted any, by ticket. */
+  readonly children: Map<number, Children>;
   readonly folder: WorkerFolder;
   /** The tasks that are running. */
   readonly running: TaskContext[];
@@ -44,6 +48,7 @@ export class TaskContext extends SharedObjectSource implements Context {
   readonly #source: ContextSource;
   #controller: AbortController | undefined;
   #scratch: Scratch | undefined;
+  #children: Children | undefined;
   #puts: Set<Promise<unknown>> | undefined;
 
   constructor(scope: WorkerScope, source: ContextSource) {
@@ -85,6 +90,19 @@ export class TaskContext extends SharedObjectSource implements Context {
     };
   }
 
+  get apply(): Context['apply'] {
+    return (name: string, args: unknown = [], options?: unknown) => {
+      if (!this.running) throw new UsageError('this.apply works only in a task, and while that runs');
+      const { channel, children } = this.#scope;
+      this.#children ??= new Children(children, channel, this.ticket, (payload) => this.receive(payload));
+      return this.#children.apply(name, args, options, this.#controller?.signal);
+    };
+  }
+
+  get children(): Children | undefined {
+    return this.#children;
+  }
+
   get retire(): () => void {
     return this.#scope.retire;
   }
@@ -104,6 +122,7 @@ export class TaskContext extends SharedObjectSource implements Context {
 
   abort(reason: Error): void {
     this.#control().abort(reason);
+    this.#children?.abort(reason);
   }
 
   /** Decodes a value so that the shared objects in it act for this attempt. */

@@ -1,6 +1,14 @@
 import type { WorkerInfo } from '../../shared/identity.js';
+import type {
+  AnyModule,
+  ArgsOf,
+  Call,
+  EventOf,
+  InputOf,
+  ResultOf,
+  TaskName,
+} from '../../shared/module-types.js';
 import type { SharedObjects } from '../../shared/shared-objects.js';
-import type { AnyModule, ArgsOf, Call, EventOf, InputOf, ResultOf, TaskName } from './module.js';
 import type {
   BroadcastOptions,
   BroadcastResult,

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import { type Address, formatAddress } from '../../shared/address.js';
 import { canonical } from '../../shared/codec/index.js';
-import type { AnyModule, DataOf } from '../api/module.js';
+import type { AnyModule, DataOf } from '../../shared/module-types.js';
 import type { PoolOptions } from '../api/options.js';
 import type { Pool as TypedPool } from '../api/pool.js';
 import { buildLocal, type LocalCode, locate } from '../code/index.js';
@@ -82,6 +82,7 @@ class Launch {
     const depot = new Depot();
     const shipment = settings.listen || hosts ? await this.ship(depot) : undefined;
     const engine = new Engine(
+      settings.defaults,
       this.describeRun(journal && (await shipment?.fingerprint()), journal),
       journal,
       depot,

@@ -3,6 +3,7 @@ import { canonical, EncodingError, encode, hasFiles, type Payload } from '../../
 import type { TaskSpec } from '../../shared/protocol/tasks.js';
 import { unknownTask } from '../../shared/task-names.js';
 import { UsageError } from '../../shared/usage-error.js';
+import type { TaskDefaults } from '../api/options.js';
 import type { Depot } from '../content/depot.js';
 import { PoolFiles } from '../files/pool-files.js';
 import type { Journal } from '../journal/journal.js';
@@ -14,6 +15,7 @@ import { Delivery } from './delivery/delivery.js';
 import { CANCELLED, isPayload, type Owner } from './delivery/owner.js';
 import { askShouldRetry } from './delivery/should-retry.js';
 import type { Plan } from './options/plan.js';
+import { Children } from './tasks/children.js';
 import { Work } from './work.js';
 
 const NOT_A_LIST: Fault = { kind: 'encoding', reason: 'needs the arguments of each call as an array' };
@@ -48,19 +50,21 @@ export class Engine {
   private finished = false;
   private lastId = 0;
 
-  constructor(run: RunSettings, journal: Journal | undefined, depot: Depot) {
+  constructor(defaults: TaskDefaults, run: RunSettings, journal: Journal | undefined, depot: Depot) {
     this.run = run;
     this.depot = depot;
     this.journal = journal;
     this.files = new PoolFiles(this, journal);
     this.delivery = new Delivery(this.work, this.files, (task) => this.cancel(task, CANCELLED));
     const { observers } = this.delivery;
+    const children = new Children(this, journal, defaults);
     this.scheduler = new Scheduler(
       {
         journal,
         now: monotonicMs,
         wake: this.alarm.wake,
         emit: (effect) => this.emit(effect),
+        birth: (call, lineage) => children.birth(call, lineage),
         ran: (worker, task, durationMs, succeeded) => {
           for (const observer of observers) observer.ran(worker, task.spec.name, durationMs, succeeded);
         },

@@ -45,8 +45,12 @@ export class WorkerRecord {
   info: WorkerInfo;
   state: WorkerState;
   failure: { reason: string; cause: Payload } | undefined;
-  /** How many tasks placed on it have been sent and not reported. */
+  /** How many tasks placed on it have been sent, and are neither reported nor waiting. */
   assigned = 0;
+  /** How many tasks wait in it without a lane. */
+  waiting = 0;
+  /** It is retiring since its backend is broken. */
+  unfit = false;
   /** Whether it has been given a task that `isAddressed`. */
   addressed = false;
   affinityGroup: AffinityGroup = { worker: this, buckets: [], queue: taskQueue() };
@@ -77,6 +81,8 @@ export class AgentRecord implements Holder {
   /** Every attempt that it has not reported, cancelled ones too. */
   readonly tickets = new Tickets();
   readonly stalls = new Stalls();
+  /** Those of its tasks that hold no lane, since they wait for their children. */
+  readonly waiting = new Map<TaskRecord, WorkerRecord>();
   /** The slots that it has set aside. */
   readonly aside = new Set<number>();
   link: AgentLink | undefined;
@@ -88,7 +94,7 @@ export class AgentRecord implements Holder {
   lastTicket = 0;
   capacity: Capacity = { type: 'capacity', lanes: 0, coldLanes: 0, window: 0 };
   activity: { report: Activity; at: number } | undefined;
-  /** How many of its tickets are unplaced, and the size of the arguments of all. */
+  /** How many of its tickets are unplaced and not waiting, and the size of the arguments of all. */
   load = 0;
   bytes = 0;
   /** The ticket that must run with no other on the agent, or 0. */
@@ -163,6 +169,7 @@ export class AgentRecord implements Holder {
       slot: worker ? worker.info.slot : ANY_SLOT,
       generation: worker ? worker.generation : 0,
       alone: setbacks !== undefined && setbacks.isolation !== 'none',
+      overtime: worker !== undefined && (spec.pinned || worker.state === 'retiring'),
       avoid,
       key,
       args,
@@ -189,6 +196,7 @@ export class AgentRecord implements Holder {
   release(ticket: number): TaskRecord | undefined {
     const task = this.tickets.get(ticket);
     if (!task) return undefined;
+    if (this.waiting.size > 0) this.resume(task);
     this.tickets.delete(task);
     this.bytes -= task.args.length;
     if (task.placedOn) task.placedOn.assigned--;
@@ -196,6 +204,23 @@ export class AgentRecord implements Holder {
     if (this.exclusive === ticket) this.exclusive = 0;
     task.agent = task.placedOn = undefined;
     return task;
+  }
+
+  pause(task: TaskRecord, slot: number): void {
+    const worker = this.workers[slot] as WorkerRecord;
+    this.waiting.set(task, worker);
+    worker.waiting++;
+    if (task.placedOn) task.placedOn.assigned--;
+    else this.load--;
+  }
+
+  resume(task: TaskRecord): void {
+    const worker = this.waiting.get(task);
+    if (!worker) return;
+    this.waiting.delete(task);
+    worker.waiting--;
+    if (task.placedOn) task.placedOn.assigned++;
+    else this.load++;
   }
 
   cancel(ticket: number): void {

@@ -1,14 +1,17 @@
 import { hasFiles } from '../../shared/codec/index.js';
 import type { PriorityQueue } from '../../shared/priority-queue.js';
 import type { Call } from '../../shared/protocol/messages.js';
-import { isQueueOrEvent, runsBefore } from '../../shared/protocol/tasks.js';
+import { isQueueOrEvent, MAX_DEPTH } from '../../shared/protocol/tasks.js';
 import type { AgentRecord, WorkerRecord } from './agent-record.js';
+import { admitDeepest } from './children/crowding.js';
+import { overtimeFor } from './children/overtime.js';
 import { Elsewhere } from './elsewhere.js';
 import type { Nearness } from './files/nearness.js';
 import type { Fleet } from './fleet.js';
+import { isolate } from './isolation.js';
 import type { Patience } from './patience.js';
 import type { Backlog, Placement } from './placement.js';
-import { satisfies, type TaskRecord } from './task-record.js';
+import { firstOf, satisfies, type TaskRecord } from './task-record.js';
 import type { Trials } from './trials.js';
 import { waiveIsolation } from './verdict.js';
 
@@ -19,9 +22,6 @@ const MAX_EARLY_PLACED = 256;
 /** How many retries that wait for other agents may be passed over in search of one that can go. */
 const MAX_PASSED_RETRIES = 64;
 
-/** How long a suspect waits for an agent whose tasks may in turn be waiting for the suspect. */
-const MAX_CLEARING_MS = 30_000;
-
 function mayGoEarly(task: TaskRecord, agent: AgentRecord): boolean {
   return !task.spec.atMostOnce && agent.bytes < MAX_EARLY_BYTES;
 }
@@ -31,13 +31,14 @@ function hasRoom(agent: AgentRecord, task: TaskRecord, limit: 'lanes' | 'window'
   return load < capacity[limit] && (load < capacity.lanes + capacity.coldLanes || mayGoEarly(task, agent));
 }
 
-function firstOf(queues: readonly PriorityQueue<TaskRecord>[]): TaskRecord | undefined {
-  let task: TaskRecord | undefined;
-  for (const queue of queues) {
-    const first = queue.peek();
-    if (first && (!task || runsBefore(first, task))) task = first;
-  }
-  return task;
+/** A queue from which any agent with these labels may be served. */
+interface Line {
+  readonly requires: Backlog['requires'];
+  readonly queue: PriorityQueue<TaskRecord>;
+}
+
+function queuesFor({ hello }: AgentRecord, lines: readonly Line[]): PriorityQueue<TaskRecord>[] {
+  return lines.filter(({ requires }) => satisfies(hello.labels, requires)).map(({ queue }) => queue);
 }
 
 /** Decides which waiting task goes to which agent. Its cost follows the work, not the size of the fleet. */
@@ -79,32 +80,45 @@ export class Dispatch {
     else this.roomy.delete(agent);
   }
 
-  /** A task that uses a queue or an event may depend on others, so it cannot keep an agent to itself. */
+  /** A task that uses a queue or an event may depend on others, as a parent does, so it cannot keep an agent to itself. */
   noteCall(agent: AgentRecord, call: Call, task: TaskRecord | undefined): void {
     agent.hasCalled = true;
-    if (task?.ticket !== agent.exclusive || !isQueueOrEvent(call)) return;
+    if (task && isQueueOrEvent(call)) this.noteDependence(agent, task);
+  }
+
+  noteDependence(agent: AgentRecord, task: TaskRecord): void {
+    if (task.ticket !== agent.exclusive) return;
     agent.exclusive = 0;
     waiveIsolation(task);
   }
 
-  /** Returns when to come back. */
-  run(now: number): number {
-    this.clearing = undefined;
-    const backlogs: Backlog[] = [];
+  /** `parents` is how many running tasks have children. Returns when to come back. */
+  run(now: number, parents: number): number {
+    const { fleet, placement } = this;
+    const crowded =
+      parents >= MAX_DEPTH && admitDeepest(fleet, placement.backlogs.values(), this.concurrency);
+    const lines: Line[] = [];
     const retrying: Backlog[] = [];
-    for (const backlog of this.placement.backlogs.values()) {
-      if (backlog.isolated.size > 0) this.isolate(backlog, now);
+    this.clearing = undefined;
+    for (const backlog of placement.backlogs.values()) {
+      const { requires, open, nested, admitted } = backlog;
+      const clearing = backlog.isolated.size > 0 ? isolate(fleet, placement, backlog, now) : undefined;
+      this.clearing ??= clearing;
       if (backlog.isolated.size === 0) backlog.clearingSince = undefined;
-      if (backlog.open.size > 0) backlogs.push(backlog);
+      for (const queue of crowded ? [admitted] : [open, nested, admitted])
+        if (queue.size > 0) lines.push({ requires, queue });
       if (backlog.retries.size > 0) retrying.push(backlog);
     }
     for (const worker of this.placement.toFeed) this.feed(worker);
-    const next = this.trials.size > 0 ? this.trials.advance(now, this.probe) : Infinity;
+    const next =
+      this.trials.size > 0 ? this.trials.advance(now, (worker) => this.probe(worker, lines)) : Infinity;
     for (const backlog of retrying) this.retry(backlog, backlog.open.peek()?.spec.priority, now);
     // Every idle worker gets a task before any gets one early.
-    this.spread(this.free, 'lanes', backlogs);
-    this.spread(this.roomy, 'window', backlogs);
+    this.spread(this.free, 'lanes', lines);
+    this.spread(this.roomy, 'window', lines);
     for (const backlog of retrying) this.retry(backlog, undefined, now);
+    if (parents > 0 && fleet.census.retiring > 0)
+      for (const worker of placement.toFeed) this.keepOn(worker, crowded);
     this.nearness.recall(this.free);
     return next;
   }
@@ -115,12 +129,22 @@ export class Dispatch {
   }
 
   /** A retry is never a probe, since it may have no attempt to spare. */
-  private readonly probe = (worker: WorkerRecord, backlogs: readonly Backlog[]): void => {
-    const task = firstOf(backlogs.map(({ open }) => open));
+  private probe(worker: WorkerRecord, lines: readonly Line[]): void {
+    const task = firstOf(queuesFor(worker.agent, lines));
     if (!task || !this.takes(worker.agent, task)) return;
     task.queue?.pop();
     worker.agent.assign(task, worker);
-  };
+  }
+
+  private keepOn(worker: WorkerRecord, crowded: boolean): void {
+    const { state, agent } = worker;
+    if (state !== 'retiring' || worker.waiting === 0 || !this.takes(agent)) return;
+    while (worker.assigned < this.concurrency) {
+      const task = overtimeFor(worker, this.placement, crowded);
+      if (!task) return;
+      agent.assign(task, worker);
+    }
+  }
 
   /** Retries go ahead of other tasks, unless those have a higher `priority`. */
   private retry({ retries, requires }: Backlog, priority: number | undefined, now: number): void {
@@ -144,15 +168,12 @@ export class Dispatch {
     for (const task of passed) retries.push(task);
   }
 
-  private spread(agents: Set<AgentRecord>, limit: 'lanes' | 'window', backlogs: readonly Backlog[]): void {
+  private spread(agents: Set<AgentRecord>, limit: 'lanes' | 'window', lines: readonly Line[]): void {
     const served: AgentRecord[] = [];
     for (const agent of agents) {
-      if (backlogs.every((backlog) => backlog.open.size === 0)) break;
+      if (lines.every(({ queue }) => queue.size === 0)) break;
       const before = agent.load;
-      const matching = backlogs
-        .filter((backlog) => satisfies(agent.hello.labels, backlog.requires))
-        .map(({ open }) => open);
-      if (this.takes(agent)) this.fill(agent, limit, matching);
+      if (this.takes(agent)) this.fill(agent, limit, queuesFor(agent, lines));
       if (agent.load > before) served.push(agent);
     }
     for (const agent of served) {
@@ -201,37 +222,6 @@ export class Dispatch {
       if (!task || (worker.assigned >= this.concurrency && !mayGoEarly(task, agent))) return;
       task.queue?.pop();
       agent.assign(task, worker);
-    }
-  }
-
-  private isolate(backlog: Backlog, now: number): void {
-    for (let task = backlog.isolated.peek(); task; task = backlog.isolated.peek()) {
-      const { affinity } = task.policy;
-      const worker = affinity === undefined ? undefined : this.placement.bind(affinity, backlog);
-      // It has to be fed its last pinned tasks, so its agent cannot be cleared yet.
-      if (worker?.state === 'retiring') return;
-      let chosen: AgentRecord | undefined;
-      for (const agent of worker ? [worker.agent] : this.fleet.agents.values()) {
-        const usable = agent.workers.some(({ state }) => state === 'ready' || state === 'lazy');
-        if (!agent.available || !usable || !satisfies(agent.hello.labels, backlog.requires)) continue;
-        if (!chosen || agent.tickets.size < chosen.tickets.size) chosen = agent;
-      }
-      if (!chosen) return;
-      backlog.clearingSince ??= now;
-      const empty = chosen.tickets.size === 0 && chosen.capacity.window > 0;
-      if (!empty && !(chosen.hasCalled && now - backlog.clearingSince >= MAX_CLEARING_MS)) {
-        this.clearing ??= chosen;
-        return;
-      }
-      backlog.isolated.pop();
-      if (!empty) {
-        waiveIsolation(task);
-        this.placement.place(task);
-        continue;
-      }
-      backlog.clearingSince = undefined;
-      chosen.assign(task, worker);
-      chosen.exclusive = task.ticket;
     }
   }
 }

@@ -4,6 +4,7 @@ import type { Notice } from '../../shared/protocol/messages.js';
 import type { AgentEvent, WorkerEvent } from '../api/status.js';
 import type { Failure, FailureKind } from '../api/task-error.js';
 import type { AgentRecord } from './agent-record.js';
+import type { Birth } from './children/birth.js';
 import type { SchedulerJournal } from './scheduler-journal.js';
 import type { TaskRecord } from './task-record.js';
 
@@ -61,5 +62,7 @@ export interface World {
   emit(effect: Effect): void;
   /** For every attempt that ended on a worker. */
   ran(worker: WorkerInfo, task: TaskRecord, durationMs: number, succeeded: boolean): void;
+  /** Like `emit`, it must run no user code. */
+  readonly birth: Birth;
   readonly journal: SchedulerJournal | undefined;
 }

@@ -123,6 +123,7 @@ export class Fleet {
     if (worker === before) this.census[before.state]--;
     if (worker.info.pid !== pid) worker.info = agent.workerInfo(slot, generation, pid);
     worker.state = state;
+    if (state === 'retiring' && reason === 'unfit') worker.unfit = true;
     worker.failure = state === 'failed' ? { reason, cause: payload } : undefined;
     this.census[state]++;
     agent.workers[slot] = worker;

@@ -12,6 +12,8 @@ class Line {
   readonly queue = taskQueue();
   /** These go first, since their worker is retiring. */
   readonly rushed = taskQueue();
+  /** Parents that gave up their turn to wait, and can go on. These are served before all. */
+  readonly returning = new Map<TaskRecord, () => void>();
   /** The tasks that have been let through, and whose attempt has not ended. */
   readonly holders = new Set<TaskRecord>();
   /** Those of them that have a rate and have not started. They could all start at once, so each counts as a start. */
@@ -65,6 +67,11 @@ export class Limits {
     this.touch(task).holders.add(task);
   }
 
+  /** For a parent that was released while it waited. Calls back once it has a turn again. */
+  reclaim(task: TaskRecord, then: () => void): void {
+    this.touch(task).returning.set(task, then);
+  }
+
   started(task: TaskRecord, now: number): void {
     const line = this.touch(task);
     const { perSecond = 1 } = limitOf(task);
@@ -76,6 +83,7 @@ export class Limits {
     const line = this.touch(task);
     line.holders.delete(task);
     line.unstarted.delete(task);
+    line.returning.delete(task);
     this.pinned.delete(task);
   }
 
@@ -130,6 +138,12 @@ export class Limits {
   private serve(line: Line, now: number): number {
     const { expiries } = line;
     while ((expiries.first ?? Infinity) <= now) expiries.shift();
+    for (const [task, then] of line.returning) {
+      if (line.holders.size >= (limitOf(task).concurrency ?? Infinity)) return Infinity;
+      line.returning.delete(task);
+      line.holders.add(task);
+      then();
+    }
     for (let task = line.first; task; task = line.first) {
       const limit = limitOf(task);
       const at = line.opensAt(limit);

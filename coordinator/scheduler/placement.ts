@@ -1,6 +1,6 @@
 import type { Labels } from '../../shared/identity.js';
-import type { PriorityQueue } from '../../shared/priority-queue.js';
-import { isAddressed } from '../../shared/protocol/tasks.js';
+import { PriorityQueue } from '../../shared/priority-queue.js';
+import { isAddressed, runsBefore } from '../../shared/protocol/tasks.js';
 import type { AffinityGroup, WorkerRecord } from './agent-record.js';
 import type { Fault } from './effects.js';
 import type { Fleet } from './fleet.js';
@@ -16,6 +16,10 @@ export interface Backlog {
   readonly requires: Labels | undefined;
   /** Any worker may run these. */
   readonly open: PriorityQueue<TaskRecord>;
+  /** The same, for children: the deepest first, whatever their priority. */
+  readonly nested: PriorityQueue<TaskRecord>;
+  /** The same, for tasks that must go even while parents are crowded, such as those with a turn under a limit. */
+  readonly admitted: PriorityQueue<TaskRecord>;
   /** These have thrown, and look for another worker. */
   readonly retries: PriorityQueue<TaskRecord>;
   /** These have an affinity, and no worker to bind it to yet. */
@@ -26,12 +30,30 @@ export interface Backlog {
   clearingSince?: number | undefined;
 }
 
-function queuesOf({ open, retries, unbound, isolated }: Backlog): PriorityQueue<TaskRecord>[] {
-  return [open, retries, unbound, isolated];
+function queuesOf({
+  open,
+  nested,
+  admitted,
+  retries,
+  unbound,
+  isolated,
+}: Backlog): PriorityQueue<TaskRecord>[] {
+  return [open, nested, admitted, retries, unbound, isolated];
 }
 
-export function sizeOf({ open, retries, unbound, isolated }: Backlog): number {
-  return open.size + retries.size + unbound.size + isolated.size;
+export function sizeOf(backlog: Backlog): number {
+  return queuesOf(backlog).reduce((size, queue) => size + queue.size, 0);
+}
+
+function deeper(a: TaskRecord, b: TaskRecord): boolean {
+  return a.spec.depth === b.spec.depth ? runsBefore(a, b) : (a.spec.depth ?? 0) > (b.spec.depth ?? 0);
+}
+
+/** For a task that any worker may run. */
+function lineFor({ setbacks, policy, spec }: TaskRecord, backlog: Backlog): PriorityQueue<TaskRecord> {
+  if (setbacks?.isolation === 'none' && setbacks.threwOn.length > 0) return backlog.retries;
+  if (policy.limit) return backlog.admitted;
+  return spec.depth === undefined ? backlog.open : backlog.nested;
 }
 
 export function setupFault({ failure, info }: WorkerRecord): Fault {
@@ -63,10 +85,8 @@ export class Placement {
     const { worker: id, affinity, requires } = task.policy;
     if (id !== undefined) return this.pin(task, id);
     const backlog = this.backlogFor(requires);
-    const { setbacks } = task;
-    if (setbacks?.isolation === 'agent') return enqueue(backlog.isolated, task);
-    const avoids = setbacks?.isolation === 'none' && setbacks.threwOn.length > 0;
-    if (affinity === undefined) return enqueue(avoids ? backlog.retries : backlog.open, task);
+    if (task.setbacks?.isolation === 'agent') return enqueue(backlog.isolated, task);
+    if (affinity === undefined) return enqueue(lineFor(task, backlog), task);
     const worker = this.bind(affinity, backlog);
     if (worker) this.give(worker, task);
     else enqueue(backlog.unbound, task);
@@ -176,6 +196,8 @@ export class Placement {
         key,
         requires,
         open: taskQueue(),
+        nested: new PriorityQueue(deeper),
+        admitted: taskQueue(),
         retries: taskQueue(),
         unbound: taskQueue(),
         isolated: taskQueue(),

@@ -145,6 +145,14 @@ export class Recovery {
     return true;
   }
 
+  /** For a stand-in that submits a child. It could not hear of that, so it is stopped, and its task runs afresh. */
+  disown(task: TaskRecord): void {
+    if (task.state === 'done') return;
+    this.standIns.delete(task.key);
+    task.state = 'done';
+    task.agent?.cancel(task.ticket);
+  }
+
   returned(agentId: string): void {
     if (this.awaited.delete(agentId) && !this.waiting) this.finish();
   }

@@ -1,45 +1,38 @@
-import { hasFiles } from '../../shared/codec/index.js';
-import type { WorkerInfo } from '../../shared/identity.js';
-import type { Hello, Notice, Packet, ToCoordinator } from '../../shared/protocol/messages.js';
-import { Outcome, type Report, Used } from '../../shared/protocol/tasks.js';
+import type { Hello, Notice, Packet, Progress, ToCoordinator } from '../../shared/protocol/messages.js';
 import type { AgentLink, AgentRecord, WorkerRecord } from './agent-record.js';
-import { Backoff } from './backoff.js';
+import type { Families } from './children/families.js';
+import { releaseStranded } from './children/overtime.js';
+import { Course } from './course.js';
 import { Dispatch } from './dispatch.js';
-import type { Fault, Succeeded, World } from './effects.js';
+import type { Fault, World } from './effects.js';
 import { Nearness } from './files/nearness.js';
 import { Fleet, type RunSettings } from './fleet.js';
-import { Limits } from './limits.js';
 import type { Outlook } from './outlook.js';
 import { Patience } from './patience.js';
 import { Placement } from './placement.js';
 import { Quota } from './quota.js';
-import { Recovery } from './recovery.js';
 import { Replays } from './replays.js';
 import { STALLED } from './stalls.js';
 import { Starvation } from './starvation.js';
 import { SyncGate } from './sync-gate.js';
 import type { TaskRecord } from './task-record.js';
 import { Trials } from './trials.js';
-import { judgeLoss, judgeReport, type Verdict } from './verdict.js';
 
 /** No more tasks go out while this much waits to be written to the journal. */
 const MAX_JOURNAL_BACKLOG_BYTES = 64 * 1024 * 1024;
 
-/** Takes each task from its submission to exactly one outcome. Synchronous, and does no I/O. */
+/** Joins the course of the tasks to the fleet: takes the agents' messages, and hands out work. Synchronous, and does no I/O. */
 export class Scheduler {
   readonly fleet: Fleet;
   readonly replays: Replays;
+  readonly families: Families;
   outlook: Outlook | undefined;
   private readonly world: World;
   private readonly run: RunSettings;
   private readonly placement: Placement;
-  private readonly nearness: Nearness;
   private readonly dispatch: Dispatch;
-  private readonly recovery: Recovery | undefined;
+  private readonly course: Course;
   private readonly starvation = new Starvation();
-  private readonly backoff = new Backoff();
-  private readonly limits = new Limits((task) => this.admit(task));
-  private readonly patience = new Patience();
   private readonly trials: Trials;
   private readonly gate: SyncGate;
   private readonly quota: Quota;
@@ -47,7 +40,7 @@ export class Scheduler {
   private workersChanged = false;
 
   constructor(world: World, run: RunSettings) {
-    const fail = (task: TaskRecord, fault: Fault): void => this.fail(task, fault);
+    const fail = (task: TaskRecord, fault: Fault): void => this.course.fail(task, fault);
     this.world = world;
     this.run = run;
     this.gate = new SyncGate(world);
@@ -60,60 +53,31 @@ export class Scheduler {
     this.replays = new Replays(this.fleet);
     this.quota = new Quota(this.fleet, run.start.maxWorkers);
     this.placement = new Placement(this.fleet, fail);
-    this.nearness = new Nearness(world, this.fleet);
-    this.trials = new Trials(world, this.fleet, this.placement, this.patience);
-    this.dispatch = new Dispatch(
-      this.fleet,
-      this.placement,
-      this.nearness,
-      this.trials,
-      this.patience,
-      run.start.concurrency,
-    );
-    this.recovery =
-      world.journal &&
-      new Recovery(world.journal, {
-        fail,
-        place: (task) => this.place(task),
-        adopt: (task) => task.policy.limit && this.limits.count(task),
-        resolve: (result) => this.succeed(result),
-      });
+    const { fleet, placement, gate } = this;
+    const nearness = new Nearness(world, fleet);
+    const patience = new Patience();
+    const trials = (this.trials = new Trials(world, fleet, placement, patience));
+    this.dispatch = new Dispatch(fleet, placement, nearness, trials, patience, run.start.concurrency);
+    this.course = new Course(world, { placement, nearness, trials, patience, gate });
+    this.families = this.course.families;
   }
 
   submit(task: TaskRecord): void {
-    if (task.key && this.recovery) this.recovery.submit(task);
-    else this.place(task);
-    this.world.wake();
+    this.course.submit(task);
   }
 
   /** Fails the task at once, and has its agent stop it. Returns false if it has its outcome already. */
   cancel(task: TaskRecord, fault: Fault): boolean {
-    if (task.state === 'done') return false;
-    task.queue?.discard(task);
-    task.agent?.cancel(task.ticket);
-    if (task.state === 'asking') this.backoff.asking.delete(task);
-    this.fail(task, fault);
-    return true;
+    return this.course.cancel(task, fault);
   }
 
   /** Answers a `doubt`: with a fault to give the task up, or with none to retry it. */
   decide(task: TaskRecord, fault: Fault | undefined): void {
-    const delayMs = this.backoff.asking.get(task);
-    if (delayMs === undefined) return;
-    this.backoff.asking.delete(task);
-    if (fault) this.fail(task, fault);
-    else this.retry(task, delayMs);
-    this.world.wake();
+    this.course.decide(task, fault);
   }
 
   cancelAll(fault: Fault): void {
-    const waiting = [
-      ...this.placement.clear(),
-      ...this.backoff.clear(),
-      ...this.limits.clear(),
-      ...(this.recovery?.clear() ?? []),
-    ];
-    for (const task of waiting) this.fail(task, fault);
+    this.course.failWaiting(fault);
     for (const agent of this.fleet.agents.values()) {
       for (const task of agent.tickets.values()) if (task.id !== 0) this.cancel(task, fault);
     }
@@ -121,13 +85,13 @@ export class Scheduler {
 
   /** After the journal has failed: the results that it never stored cannot be delivered either. */
   dropUnsynced(fault: Fault): void {
-    for (const { task } of this.gate.clear()) this.fail(task, fault);
+    for (const { task } of this.gate.clear()) this.course.fail(task, fault);
   }
 
   /** Has the agents tear down. The run is over when `fleet.agents` is empty. */
   stop(teardownMs: number): void {
     this.fleet.closed = true;
-    if (this.recovery?.waiting) this.recovery.giveUp(this.fleet.agents);
+    if (this.course.recovery?.waiting) this.course.recovery.giveUp(this.fleet.agents);
     for (const agent of this.fleet.agents.values()) {
       this.leaving(agent);
       agent.send({ type: 'stop', teardownMs });
@@ -162,26 +126,27 @@ export class Scheduler {
 
   /** Acts on what is due, hands out work, and returns when to come back. */
   advance(): number {
-    const { world, fleet, placement, backoff, recovery } = this;
+    const { world, fleet, placement, course, families } = this;
+    const { recovery } = course;
     const now = world.now();
     const beatAt = fleet.advance(now);
     if (fleet.closed) for (const agent of fleet.agents.values()) if (!agent.link) fleet.remove(agent, 'left');
     if (recovery?.waiting && fleet.clock >= this.run.agentTimeoutMs) recovery.giveUp(fleet.agents);
-    for (let task = backoff.due(now); task; task = backoff.due(now)) this.place(task);
     if (fleet.census.retiring > 0) this.retireFinished();
-    let next = Math.min(beatAt, backoff.nextAt, this.limits.advance(now));
+    let next = Math.min(beatAt, course.advance(now));
     this.quota.distribute(recovery?.waiting ?? false);
     if (this.workersChanged) placement.bindWaiting();
     this.workersChanged = false;
     if (fleet.census.failed > 0 || this.outlook) placement.failHopeless(this.outlook);
     if ((world.journal?.backlogBytes ?? 0) < MAX_JOURNAL_BACKLOG_BYTES)
-      next = Math.min(next, this.dispatch.run(now));
+      next = Math.min(next, this.dispatch.run(now, families.size));
     else this.gate.afterSync(() => world.wake());
     if (fleet.clock !== this.checkedAt) {
       this.checkedAt = fleet.clock;
       const warn = (text: string): void => world.emit({ type: 'warning', text });
       this.starvation.check(placement, now, warn);
       this.quota.check(now, warn);
+      if (families.size > 0) releaseStranded(fleet);
     }
     this.gate.flush();
     fleet.flush();
@@ -191,11 +156,11 @@ export class Scheduler {
   private handle(agent: AgentRecord, message: ToCoordinator): void {
     switch (message.type) {
       case 'reports':
-        for (const report of message.reports) this.conclude(agent, report);
+        for (const report of message.reports) this.course.conclude(agent, report);
         return;
       case 'capacity':
         agent.capacity = message;
-        return this.recovery?.returned(agent.hello.agentId);
+        return this.course.recovery?.returned(agent.hello.agentId);
       case 'offer':
         return this.quota.offered(agent, message);
       case 'worker':
@@ -203,16 +168,19 @@ export class Scheduler {
       case 'joined':
         agent.lastTicket = message.lastTicket;
         this.fleet.joined(agent, message.membership);
-        return this.recovery?.adopt(agent, message);
+        return this.course.recovery?.adopt(agent, message);
       case 'activity':
         agent.activity = { report: message, at: this.world.now() };
         return;
       case 'aside':
         return this.trials.update(agent, message.slot, message.name);
-      case 'started': {
-        const task = agent.tickets.get(message.ticket);
-        return task?.policy.limit && this.limits.started(task, this.world.now());
-      }
+      case 'started':
+      case 'submit':
+      case 'waiting':
+      case 'resumed':
+      case 'seen':
+      case 'expired':
+        return this.progress(agent, message);
       case 'leaving':
         return this.leaving(agent);
       case 'stopped':
@@ -229,82 +197,11 @@ export class Scheduler {
     this.world.emit({ type: 'notice', agent, notice, task: unwanted ? undefined : task });
   }
 
-  private conclude(agent: AgentRecord, report: Report): void {
-    const { ticket, outcome, used, payload, durationMs } = report;
-    const { journal } = this.world;
-    const task = this.release(agent, ticket, outcome !== Outcome.Returned);
-    if (used & Used.SharedObject) this.world.emit({ type: 'released', agent, ticket });
-    if (hasFiles(payload) && (!task || task.state === 'done')) this.world.emit({ type: 'unwanted', payload });
+  private progress(agent: AgentRecord, message: Progress): void {
+    const task = agent.tickets.get(message.ticket);
     if (!task) return;
-    if (outcome === Outcome.Returned) return this.takeBack(task);
-    if (outcome === Outcome.BadFile || outcome === Outcome.Refused)
-      return this.takeBack(task, this.nearness.refusals.judge(agent, task, report));
-    const worker = agent.workers[report.slot]?.info as WorkerInfo;
-    if (task.state === 'done') return;
-    if (task.id !== 0) this.world.ran(worker, task, durationMs, outcome === Outcome.Succeeded);
-    if (this.trials.size > 0) this.trials.witness(agent, report, task.spec.name);
-    if (outcome !== Outcome.Succeeded) return this.enforce(task, judgeReport(task, report, worker));
-
-    this.patience.succeeded(durationMs);
-    if (hasFiles(payload) || hasFiles(task.args)) this.nearness.succeeded(agent, task, payload);
-    const result: Succeeded = { type: 'succeeded', task, payload, worker, durationMs };
-    const kept = task.key !== '' && !(used & Used.QueueOrEvent);
-    if (kept) journal?.putResult(task.key, payload, worker, durationMs);
-    if (!this.recovery?.absorb(task, kept ? result : undefined)) this.succeed(result);
-  }
-
-  /** Ends a ticket, and with it the task's part in its limit. */
-  private release(agent: AgentRecord, ticket: number, mayHaveStarted: boolean): TaskRecord | undefined {
-    const task = agent.release(ticket);
-    if (!task?.policy.limit) return task;
-    if (mayHaveStarted) this.limits.started(task, this.world.now());
-    this.limits.release(task);
-    return task;
-  }
-
-  /** For an attempt that certainly never started. */
-  private takeBack(task: TaskRecord, verdict: Verdict = 0): void {
-    task.attempts--;
-    if (task.key && (task.spec.atMostOnce || task.id === 0) && task.attempts === 0)
-      this.world.journal?.clearStarted(task.key);
-    if (task.state !== 'done') this.enforce(task, verdict);
-  }
-
-  private enforce(task: TaskRecord, verdict: Verdict): void {
-    if (this.recovery?.absorb(task, undefined)) return;
-    if (typeof verdict === 'number') return this.retry(task, verdict);
-    if (!('retry' in verdict)) return this.fail(task, verdict);
-    if (!task.policy.shouldRetry) return this.retry(task, verdict.delayMs);
-    task.state = 'asking';
-    this.backoff.asking.set(task, verdict.delayMs);
-    this.world.emit({ type: 'doubt', task, fault: verdict.retry });
-  }
-
-  private retry(task: TaskRecord, delayMs: number): void {
-    if (delayMs === 0) this.place(task);
-    else this.backoff.delay(task, this.world.now() + delayMs);
-  }
-
-  private place(task: TaskRecord): void {
-    if (task.policy.limit) this.limits.wait(task);
-    else this.admit(task);
-  }
-
-  private admit(task: TaskRecord): void {
-    if (task.setbacks) task.setbacks.placedAt ??= this.world.now();
-    this.placement.place(task);
-  }
-
-  private succeed(result: Succeeded): void {
-    result.task.state = 'done';
-    this.gate.pass(result);
-  }
-
-  private fail(task: TaskRecord, fault: Fault): void {
-    task.state = 'done';
-    task.queue = undefined;
-    if (task.policy.limit && !task.agent) this.limits.release(task);
-    this.world.emit({ type: 'failed', task, fault });
+    if (message.type === 'waiting') this.dispatch.noteDependence(agent, task);
+    this.course.progress(agent, task, message);
   }
 
   private leaving(agent: AgentRecord): void {
@@ -312,26 +209,18 @@ export class Scheduler {
     for (const worker of agent.workers) this.placement.workerGone(worker, undefined);
   }
 
-  /** Only the agent's own word shows that what it has not reported never started. */
   private stopped(agent: AgentRecord): void {
     this.leaving(agent);
-    for (const { ticket } of agent.tickets.values())
-      this.takeBack(this.release(agent, ticket, false) as TaskRecord);
+    this.course.takeAllBack(agent);
     this.fleet.remove(agent, 'left');
   }
 
   private agentGone(agent: AgentRecord, how: 'left' | 'lost'): void {
     this.quota.agentGone(agent);
-    const alone = agent.tickets.size === 1;
-    const name = agent.hello.name + (agent.stalls.hopeless ? `, ${STALLED}` : '');
-    for (const task of agent.tickets.values()) {
-      const verdict = task.state === 'done' ? undefined : judgeLoss(task, name, alone);
-      this.release(agent, task.ticket, true);
-      if (verdict !== undefined) this.enforce(task, verdict);
-    }
+    this.course.lose(agent, agent.hello.name + (agent.stalls.hopeless ? `, ${STALLED}` : ''));
     for (const slot of agent.aside) this.trials.update(agent, slot, '');
     this.dispatch.reconsider(agent);
-    if (how === 'left') this.recovery?.returned(agent.hello.agentId);
+    if (how === 'left') this.course.recovery?.returned(agent.hello.agentId);
   }
 
   private workerChanged(worker: WorkerRecord): void {
@@ -341,9 +230,8 @@ export class Scheduler {
 
   private retireFinished(): void {
     for (const worker of this.placement.toFeed) {
-      if (worker.state !== 'retiring' || worker.pinned.size + worker.assigned > 0) continue;
-      const { id } = worker.info;
-      if (!this.backoff.hasPinned(id) && !this.limits.rush(id)) this.fleet.retire(worker);
+      if (worker.state !== 'retiring' || worker.pinned.size + worker.assigned + worker.waiting > 0) continue;
+      if (!this.course.owes(worker.info.id)) this.fleet.retire(worker);
     }
   }
 }

@@ -102,6 +102,15 @@ export function enqueue(queue: PriorityQueue<TaskRecord>, task: TaskRecord): voi
   queue.push(task);
 }
 
+export function firstOf(queues: readonly PriorityQueue<TaskRecord>[]): TaskRecord | undefined {
+  let task: TaskRecord | undefined;
+  for (const queue of queues) {
+    const first = queue.peek();
+    if (first && (!task || runsBefore(first, task))) task = first;
+  }
+  return task;
+}
+
 export function satisfies(labels: Labels, requires: Labels | undefined): boolean {
   for (const name in requires) if (labels[name] !== requires[name]) return false;
   return true;

@@ -11,6 +11,8 @@ import { satisfies } from './task-record.js';
 const FIRST_PROBE_MS = 50;
 const PROBE_GROWTH = 3;
 const MAX_PROBE_MS = 30_000;
+/** The interval does not grow while bad inputs are this likely to explain the probes. */
+const PLAUSIBLE = 0.01;
 /** A worker is replaced after at least this many strikes, once bad inputs are this unlikely to explain them. */
 const MIN_STRIKES = 3;
 const MAX_CHANCE = 1e-4;
@@ -29,6 +31,7 @@ interface Trial {
   readonly since: number;
   probeAt: number;
   intervalMs: number;
+  probes: number;
   /** Its probes that threw, each after a further success elsewhere. */
   strikes: number;
   struckAt: number;
@@ -87,6 +90,7 @@ export class Trials {
       since: now,
       probeAt: now + FIRST_PROBE_MS,
       intervalMs: FIRST_PROBE_MS,
+      probes: 0,
       strikes: 0,
       struckAt: now,
       convicted: -1,
@@ -120,7 +124,7 @@ export class Trials {
   }
 
   /** Pardons, and has `probe` offer a task to each worker that is due one. Returns when to come back. */
-  advance(now: number, probe: (worker: WorkerRecord, backlogs: readonly Backlog[]) => void): number {
+  advance(now: number, probe: (worker: WorkerRecord) => void): number {
     const waiting = [...this.placement.backlogs.values()].filter((backlog) => sizeOf(backlog) > 0);
     let next = Infinity;
     for (const trial of this.open.values()) {
@@ -132,7 +136,7 @@ export class Trials {
       if (!this.isWorthHolding(trial, backlogs, now)) this.pardon(trial);
       else if (now < trial.probeAt) next = Math.min(next, trial.probeAt);
       else if (worker.assigned === 0 && (worker.state === 'ready' || worker.state === 'lazy')) {
-        if (worker.addressed || worker.generation > trial.convicted) probe(worker, backlogs);
+        if (worker.addressed || worker.generation > trial.convicted) probe(worker);
       }
     }
     return next;
@@ -168,7 +172,8 @@ export class Trials {
     const now = this.world.now();
     if (now < trial.probeAt || trial.pardoned) return;
     const { succeeded, threw, succeededAt } = this.evidence.get(trial.name) as Evidence;
-    trial.intervalMs = Math.min(trial.intervalMs * PROBE_GROWTH, MAX_PROBE_MS);
+    const plausible = threw > 0 && (threw / (succeeded + threw)) ** ++trial.probes > PLAUSIBLE;
+    if (!plausible) trial.intervalMs = Math.min(trial.intervalMs * PROBE_GROWTH, MAX_PROBE_MS);
     trial.probeAt = now + trial.intervalMs;
     if (name !== trial.name || succeededAt <= trial.struckAt) return;
     trial.struckAt = now;

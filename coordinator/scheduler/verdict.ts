@@ -11,6 +11,10 @@ const MAX_AVOIDED = 16;
 /** Another attempt after this many milliseconds, a retry after a throw or a timeout, or the end. */
 export type Verdict = number | { readonly retry: Fault; readonly delayMs: number } | Fault;
 
+export function isFault(verdict: Verdict): verdict is Fault {
+  return typeof verdict !== 'number' && 'kind' in verdict;
+}
+
 export function afterFailure(task: TaskRecord, fault: Fault): Verdict {
   const { retries, retryDelayMs } = task.policy;
   if (retries === 0) return fault;

@@ -70,7 +70,13 @@ export type Described = Message<
   { ticket: number; replay: number; reason: string; payload: Payload }
 >;
 
+export type ChildOutcome = Message<
+  'outcome',
+  { ticket: number; call: number; ok: boolean; payload: Payload }
+>;
+
 export type ToAgent =
+  | ChildOutcome
   | Described
   | Run
   | Replay
@@ -115,6 +121,17 @@ export type Logs = Message<
 >;
 export type Activity = Message<'activity', { slots: number[]; tickets: number[]; runningMs: number[] }>;
 
+export type Submit = Message<
+  'submit',
+  { ticket: number; call: number; name: string; options: string; payload: Payload }
+>;
+export type Waiting = Message<'waiting', { ticket: number; slot: number; heard: number; awaited: number[] }>;
+export type Seen = Message<'seen', { ticket: number; calls: number[] }>;
+
+/** What an agent says of an attempt before it reports that. */
+export type Progress =
+  Submit | Waiting | Seen | Message<'started' | 'resumed' | 'expired', { ticket: number }>;
+
 /** What an agent says that has no bearing on scheduling. */
 export type Notice =
   | Call
@@ -127,6 +144,7 @@ export type Notice =
   | Message<'warning', { text: string }>;
 
 export type ToCoordinator =
+  | Progress
   | Notice
   | Joined
   | WorkerUpdate
@@ -135,7 +153,6 @@ export type ToCoordinator =
   | Activity
   | Message<'reports', { reports: readonly Report[] }>
   | Message<'aside', { slot: number; name: string }>
-  | Message<'started', { ticket: number }>
   | Message<'leaving'>
   | Message<'stopped'>;
 

@@ -18,6 +18,8 @@ export interface TaskSpec {
   readonly replayed?: true | undefined;
   /** It counts against a rate, so the coordinator has to hear of its start. */
   readonly paced?: true | undefined;
+  /** For a task that a task has submitted: one more than that of its parent, which counts as 0 without one. */
+  readonly depth?: number | undefined;
 }
 
 /** Whether the task may leave state in its worker that the program relies on, and that a replacement would lack. */
@@ -34,6 +36,9 @@ export interface Limit {
   readonly perSecond?: number | undefined;
 }
 
+/** The most running ancestors that a task may have. */
+export const MAX_DEPTH = 1000;
+
 export const ANY_SLOT = -1;
 
 /** One attempt at a task. */
@@ -47,6 +52,8 @@ export interface Attempt {
   readonly generation: number;
   /** It is suspected of a crash, and must not share its worker. */
   readonly alone: boolean;
+  /** Its worker runs it even if that is on its way out. */
+  readonly overtime: boolean;
   /** For a retry: the slots that must not run it. */
   readonly avoid: readonly number[] | undefined;
   /** Its key in the journal, or ''. */
@@ -85,7 +92,8 @@ export function isThrow(outcome: Outcome): boolean {
 /** The values of a chunk, and for each item that threw, its index and its encoded error. */
 export type ChunkResult = [values: unknown[], errors: [index: number, error: Payload][]];
 
-export const Used = { SharedObject: 1, QueueOrEvent: 2 } as const;
+/** `TookWaiters` is for a task whose worker died with parents waiting in it. */
+export const Used = { SharedObject: 1, QueueOrEvent: 2, Children: 4, TookWaiters: 8 } as const;
 
 export function isQueueOrEvent({ kind }: SharedRef): boolean {
   return kind === 'queue' || kind === 'event';
@@ -103,9 +111,10 @@ export interface Report {
   readonly key: string;
 }
 
-/** The order in which tasks run: by priority, then as submitted. */
+/** The order in which tasks run: by priority, then the deepest first, then as submitted. */
 export function runsBefore(a: Pick<Attempt, 'id' | 'spec'>, b: Pick<Attempt, 'id' | 'spec'>): boolean {
-  return a.spec.priority === b.spec.priority ? a.id < b.id : a.spec.priority > b.spec.priority;
+  if (a.spec === b.spec) return a.id < b.id;
+  return (a.spec.priority - b.spec.priority || (a.spec.depth ?? 0) - (b.spec.depth ?? 0) || b.id - a.id) > 0;
 }
 
 // The layouts are specified in proto/warmpool.proto.
@@ -114,6 +123,7 @@ const PLACED = 2;
 const HAS_KEY = 4;
 const ALONE = 8;
 const AVOIDS = 16;
+const OVERTIME = 32;
 
 // One small batch after another mostly has the same spec, and JSON would then be most of the work.
 let latest: { spec: TaskSpec | undefined; json: Buffer } = { spec: undefined, json: Buffer.alloc(0) };
@@ -140,7 +150,8 @@ export function writeAttempts(out: ByteWriter, attempts: readonly Attempt[]): vo
         (placed ? PLACED : 0) |
         (each.key ? HAS_KEY : 0) |
         (each.alone ? ALONE : 0) |
-        (each.avoid ? AVOIDS : 0),
+        (each.avoid ? AVOIDS : 0) |
+        (each.overtime ? OVERTIME : 0),
     );
     out.f64(each.ticket);
     out.f64(each.id);
@@ -171,7 +182,20 @@ export function readAttempts(input: ByteReader): Attempt[] {
     const avoid = flags & AVOIDS ? input.text().split(',').map(Number) : undefined;
     const key = flags & HAS_KEY ? input.text() : '';
     const alone = (flags & ALONE) !== 0;
-    attempts.push({ ticket, id, number, spec, slot, generation, alone, avoid, key, args: input.payload() });
+    const overtime = (flags & OVERTIME) !== 0;
+    attempts.push({
+      ticket,
+      id,
+      number,
+      spec,
+      slot,
+      generation,
+      alone,
+      overtime,
+      avoid,
+      key,
+      args: input.payload(),
+    });
   }
   return attempts;
 }

@@ -1,7 +1,9 @@
 // The promises made to users, checked against what really ran where.
 import { FROZEN } from '../../agent/core/start-watch.js';
+import { splitFollowUps } from '../../coordinator/scheduler/children/follow-ups.js';
 import type { Fault } from '../../coordinator/scheduler/effects.js';
 import { satisfies } from '../../coordinator/scheduler/task-record.js';
+import { isVolatile } from './children.js';
 import { mayFailForFiles, textOf } from './files.js';
 import type { Task } from './scenario.js';
 import type { Simulation } from './simulation.js';
@@ -23,6 +25,8 @@ export interface Submission {
   readonly needs: readonly string[];
   /** Shared by the submissions of a task in every incarnation, unless it is pinned. */
   readonly history: Execution[];
+  /** A task has submitted it. Then each submission has a history of its own. */
+  readonly child: boolean;
   cancelledAt?: number;
   handOuts: number;
   /** Its `shouldRetry` has said no. */
@@ -38,6 +42,10 @@ export interface Execution {
   readonly startedAt: number;
   ending?: 'returned' | 'threw' | 'died';
   endedAt?: number;
+  /** It waits for its children, or for a shared object. */
+  waiting?: boolean;
+  blocked?: boolean;
+  delivered?: boolean;
   /** It threw, or ran past its timeout. */
   failed?: boolean;
   late?: boolean;
@@ -49,7 +57,8 @@ export interface Execution {
 
 export class Audit {
   private readonly submissions: Submission[] = [];
-  private readonly executions: Execution[] = [];
+  anyChildren = false;
+  readonly executions: Execution[] = [];
   private readonly histories = new Map<Task, Execution[]>();
   private readonly lost = new Set<string>();
   /** The workers and agents that a task took down. */
@@ -69,11 +78,13 @@ export class Audit {
     incarnation: number,
     pinnedTo: string | undefined,
     needs: readonly string[],
+    child = false,
   ): Submission {
-    const history = (pinnedTo ? undefined : this.histories.get(task)) ?? [];
+    this.anyChildren ||= child;
+    const history = (pinnedTo || child ? undefined : this.histories.get(task)) ?? [];
     const id = this.submissions.length;
     this.histories.set(task, history);
-    this.submissions.push({ id, task, incarnation, pinnedTo, needs, history, handOuts: 0, kills: 0 });
+    this.submissions.push({ id, task, incarnation, pinnedTo, needs, history, child, handOuts: 0, kills: 0 });
     return this.submissions[id];
   }
 
@@ -117,10 +128,17 @@ export class Audit {
       what,
     );
     this.anyUsedSharedObjects ||= Boolean(task.uses);
-    demand(worker.running.size < sim.scenario.concurrency, 'concurrency', what);
+    this.demandLane(execution, what);
     // An agent that was declared lost cannot know it, and may still start what it holds.
     const stale = this.isLost(execution);
     demand(stale || !history.some(({ final }) => final), 'delivered is final', what);
+    const finished = this.executions.some((each) => each.final && each.submission.task === task);
+    const wanted =
+      submission.child &&
+      [...sim.coordinator.program.open.keys()].some(
+        ({ owner, state }) => owner === submission && state !== 'done',
+      );
+    demand(stale || !wanted || !finished, 'finished children are final', what);
     for (const earlier of history) {
       if (task.spec.atMostOnce) demand(earlier.failed, 'at most once', what);
       if (stale || this.isLost(earlier)) continue;
@@ -137,6 +155,20 @@ export class Audit {
     return execution;
   }
 
+  /** It has the children, or the shared object, that it waited for. */
+  resumed(execution: Execution, children = true): void {
+    if (this.anyChildren) this.demandLane(execution, () => `${execution.submission.task.name} goes on`);
+    if (children) this.sim.fitness.resumed(execution);
+    execution.waiting = execution.blocked = false;
+  }
+
+  private demandLane({ worker }: Execution, what: () => string): void {
+    const active = [...worker.running.values()].filter(
+      ({ execution }) => !execution.waiting && !(execution.blocked && this.anyChildren),
+    );
+    demand(active.length < this.sim.scenario.concurrency, 'concurrency', what);
+  }
+
   ended(execution: Execution, ending: Execution['ending']): void {
     const { task } = execution.submission;
     const { timeoutMs } = task.spec;
@@ -144,7 +176,12 @@ export class Audit {
     const { startedAt, submission } = execution;
     const dueAt = Math.min(submission.cancelledAt ?? Infinity, startedAt + (timeoutMs || Infinity));
     const prompt = this.sim.timeline.now <= Math.max(dueAt, startedAt) + STOP_WITHIN_MS;
-    demand(prompt || this.sim.struck > 0, 'stops really stop', () => `${task.name} ran on`);
+    // One without a lane has to wait for a neighbour that blocks the worker.
+    demand(
+      prompt || execution.waiting || (execution.blocked && this.anyChildren) || this.sim.struck > 0,
+      'stops really stop',
+      () => `${task.name} ran on`,
+    );
     execution.ending = ending;
     execution.endedAt = this.sim.timeline.now;
     execution.late =
@@ -174,17 +211,24 @@ export class Audit {
   }
 
   succeeded(submission: Submission, value: string): void {
-    const { task, history, pinnedTo } = submission;
+    const { task, history } = submission;
     const execution = this.executions[Number(value)];
     const what = () => `${task.name} gave ${JSON.stringify(value)}`;
-    demand(history.includes(execution) && execution.ending === 'returned', 'right value', what);
+    execution.delivered = true;
+    demand(
+      this.livesOf(submission).includes(execution) && execution.ending === 'returned',
+      'right value',
+      what,
+    );
     demand(!history.some((each) => each.final && each !== execution), 'right value', what);
     if (execution.submission === submission)
       demand(execution.eventsSeen === task.events, 'events first', what);
     const { durable } = this.sim.scenario;
-    if (durable && (pinnedTo || task.uses === 'queue')) return;
-    const stored = this.sim.disk.tasks.get(task.name);
-    const synced = typeof stored === 'object' && textOf(stored.payload) === value;
+    if (durable && isVolatile(task)) return;
+    const stored = this.sim.disk.tasks.get(submission.child ? `child ${task.name}` : task.name);
+    // Without a journal, or under a pinned ancestor, a child has no key.
+    if (submission.child && !stored) return;
+    const synced = typeof stored === 'object' && textOf(splitFollowUps(stored.payload).result) === value;
     demand(!durable || synced, 'synced before delivered', what);
     execution.final = true;
   }
@@ -197,20 +241,20 @@ export class Audit {
       what,
     );
     // A suspect that depends on other tasks cannot be cleared by running alone.
-    const uncleared = waived && fault.kind === 'lost' && this.anyUsedSharedObjects;
+    const uncleared = waived && fault.kind === 'lost' && (this.anyUsedSharedObjects || this.anyChildren);
     demand(uncleared || this.deserves(submission, fault), 'innocents are spared', what);
   }
 
-  private deserves(
-    { task, history, cancelledAt, pinnedTo }: Submission,
-    { kind, worker, reason }: Fault,
-  ): boolean {
+  private deserves(submission: Submission, { kind, worker, reason }: Fault): boolean {
+    const { task, cancelledAt, pinnedTo, child } = submission;
+    const history = this.livesOf(submission);
     switch (kind) {
       case 'cancelled':
-        return cancelledAt !== undefined;
+        return cancelledAt !== undefined || child;
       case 'thrown':
         return history.some(
-          ({ ending, worker }) => ending === 'threw' && (task.throwsUntil > 0 || worker.soured),
+          ({ ending, worker }) =>
+            ending === 'threw' && (task.throwsUntil > 0 || task.rethrows || worker.soured),
         );
       case 'timeout':
         // A task's time can run out before its agent has heard of a silent death.
@@ -230,6 +274,10 @@ export class Audit {
     }
   }
 
+  private livesOf({ child, task, history }: Submission): Execution[] {
+    return child ? this.executions.filter(({ submission }) => submission.task === task) : history;
+  }
+
   /** Whether the present coordinator handed this attempt out, to the agent's latest membership. */
   private wasKnown({ submission, worker }: Execution): boolean {
     const membership = worker.machine.agent.current?.dispatcher.workers.some(
@@ -245,7 +293,7 @@ export class Audit {
     const cancelled = this.submissions.some(
       (each) => each.history === next.history && each.cancelledAt !== undefined,
     );
-    return cancelled || submission.task.uses !== undefined;
+    return cancelled || submission.task.uses !== undefined || submission.task.children !== undefined;
   }
 
   isLost({ worker: { id } }: Pick<Execution, 'worker'>): boolean {

@@ -47,11 +47,21 @@ export class Fitness {
   started(execution: Execution, stale: boolean): void {
     const { submission, worker } = execution;
     const what = () => `${submission.task.name} starts on ${worker.id}`;
-    demand(!worker.retiring || submission.pinnedTo, 'a retired worker takes no more', what);
+    demand(
+      !worker.retiring || submission.pinnedTo || this.sim.audit.anyChildren,
+      'a retired worker takes no more',
+      what,
+    );
     if (stale) return;
     demand(!submission.refused, 'shouldRetry is obeyed', what);
     demand(!this.hadAnotherWorker(execution), 'retries go elsewhere', what);
-    if (submission.task.policy.limit) this.checkLimit(execution, what);
+    if (submission.task.policy.limit) this.checkLimit(execution, false, what);
+  }
+
+  resumed(execution: Execution): void {
+    const { task } = execution.submission;
+    if (task.policy.limit && !this.sim.audit.isLost(execution))
+      this.checkLimit(execution, true, () => `${task.name} goes on`);
   }
 
   convicted(machine: FakeMachine, slot: number, generation: number): void {
@@ -61,7 +71,7 @@ export class Fitness {
     this.replaced.push(id);
   }
 
-  private checkLimit(execution: Execution, what: () => string): void {
+  private checkLimit(execution: Execution, resumes: boolean, what: () => string): void {
     const { submission, startedAt } = execution;
     const { limit } = submission.task.policy;
     const { concurrency = Infinity, perSecond = Infinity } = limit ?? {};
@@ -71,7 +81,12 @@ export class Fitness {
         each.submission.incarnation === submission.incarnation &&
         !this.sim.audit.isLost(each),
     );
-    demand(others.filter(({ ending }) => !ending).length < concurrency, 'limits hold', what);
+    demand(
+      others.filter(({ ending, waiting }) => !ending && !waiting).length < concurrency,
+      'limits hold',
+      what,
+    );
+    if (resumes) return;
     const periodMs = perSecond < Infinity ? (1000 * Math.ceil(perSecond)) / perSecond : 0;
     const recent = others.filter((each) => startedAt - each.startedAt < periodMs);
     demand(recent.length < perSecond, 'rates hold', what);
@@ -83,7 +98,8 @@ export class Fitness {
     const { task, history, pinnedTo } = submission;
     const { coordinator, workers, scenario } = this.sim;
     const last = history.at(-1);
-    const calm = scenario.faults.length === 0 && !scenario.tasks.some(({ kills }) => kills);
+    const calm =
+      scenario.faults.length === 0 && !worker.retiring && !scenario.tasks.some(({ kills }) => kills);
     if (!calm || pinnedTo || task.policy.affinity || last?.worker !== worker || !last.failed) return false;
     if (startedAt - (last.endedAt ?? 0) >= PATIENCE_MS) return false;
     return [...workers].some(

@@ -40,6 +40,7 @@ export function checkScheduler(
     let placed = 0;
     for (const task of agent.tickets.values()) {
       bytes -= task.args.length;
+      if (agent.waiting.has(task)) continue;
       if (!task.placedOn) load--;
       else if (task.placedOn.state !== 'stopped') placed++;
     }
@@ -47,6 +48,11 @@ export function checkScheduler(
       placed -= worker.assigned;
       workers++;
       if (worker.state === 'ready') ready++;
+      demand(
+        worker.waiting === [...agent.waiting.values()].filter((each) => each === worker).length,
+        'bookkeeping',
+        what,
+      );
       demand(worker.assigned <= scenario.concurrency + 256, 'bounded queues', what);
     }
     demand(load === 0 && bytes === 0 && placed === 0, 'bookkeeping', what);

@@ -3,6 +3,7 @@ import type { Effect } from '../../coordinator/scheduler/effects.js';
 import { Scheduler } from '../../coordinator/scheduler/scheduler.js';
 import type { Notice, Packet, ToAgent, ToCoordinator } from '../../shared/protocol/messages.js';
 import { checkScheduler } from './bookkeeping.js';
+import { FakeChildren } from './children.js';
 import { describe, textOf } from './files.js';
 import { FakeJournal } from './journal.js';
 import { Liveness } from './liveness.js';
@@ -21,6 +22,7 @@ export class FakeCoordinator {
   readonly loop: Loop;
   readonly scheduler: Scheduler;
   readonly program: Program;
+  readonly children: FakeChildren;
   readonly liveness: Liveness;
   /** The program ran to its end, and the pool has stopped. */
   finished = false;
@@ -58,10 +60,18 @@ export class FakeCoordinator {
     };
     const start = { type: 'run', concurrency, lazy, ...limits, payload: sim.scenario.data } as const;
     this.scheduler = new Scheduler(
-      { journal: this.journal, now: () => sim.timeline.now, wake: this.wake, emit, ran: () => {} },
+      {
+        journal: this.journal,
+        now: () => sim.timeline.now,
+        wake: this.wake,
+        emit,
+        ran: () => {},
+        birth: (call, lineage) => this.children.birth(call, lineage),
+      },
       { run: 'run', incarnation: `c${incarnation}`, fingerprint, durable, agentTimeoutMs, start },
     );
     if (localWorkers > 0) this.localAgent = this.joinLocalAgent(localWorkers);
+    this.children = new FakeChildren(sim, this);
     this.program = new Program(sim, this, this.wake);
   }
 
@@ -119,6 +129,7 @@ export class FakeCoordinator {
     const { fleet } = this.scheduler;
     this.sim.trace?.('coordinator', `is ${ending}`);
     this.ending = ending;
+    if (ending === 'closed') this.children.finish();
     this.scheduler.stop(TEARDOWN_MS);
     const calm = this.sim.healed;
     this.loop.after(TEARDOWN_MS + SLACK_MS, () => {
@@ -146,6 +157,7 @@ export class FakeCoordinator {
         describe(sim, effect.agent, effect.notice, effect.task);
       else if (effect.type === 'notice') this.answer(effect.agent, effect.notice, effect.task !== undefined);
     }
+    this.children.check();
     checkScheduler(scheduler, program.open, sim.scenario);
     if (!this.ending && program.idle) this.stop('closed');
     const gone = scheduler.fleet.agents.size === 0 && (this.localAgent?.agent.finished ?? true);

@@ -22,6 +22,8 @@ export class FakeJournal implements SchedulerJournal {
   private readonly disk: Disk;
   /** The first is being written, and the second gathers. */
   private readonly groups: Group[] = [];
+  /** What it has been told of children, which `find` sees at once. */
+  private readonly children = new Map<string, ReturnType<SchedulerJournal['find']>>();
   private writing = false;
   private calling: (() => void)[] | undefined;
 
@@ -34,7 +36,7 @@ export class FakeJournal implements SchedulerJournal {
   }
 
   find(key: string) {
-    return this.disk.tasks.get(key);
+    return this.children.has(key) ? this.children.get(key) : this.disk.tasks.get(key);
   }
 
   worker() {
@@ -42,6 +44,7 @@ export class FakeJournal implements SchedulerJournal {
   }
 
   putResult(key: string, payload: Payload, { id: workerId }: WorkerInfo, durationMs: number): void {
+    if (key.startsWith('child')) this.children.set(key, { payload: payload as Buffer, workerId, durationMs });
     this.backlogBytes += payload.length;
     this.write(() => {
       this.backlogBytes -= payload.length;
@@ -50,10 +53,12 @@ export class FakeJournal implements SchedulerJournal {
   }
 
   markStarted(key: string): void {
+    if (key.startsWith('child')) this.children.set(key, 'started');
     this.write(() => this.disk.tasks.set(key, 'started'));
   }
 
   clearStarted(key: string): void {
+    if (key.startsWith('child')) this.children.set(key, undefined);
     this.write(() => this.disk.tasks.delete(key));
   }
 

@@ -9,7 +9,7 @@ import { demand } from './violation.js';
 
 export const CANCELLED: Fault = { kind: 'cancelled', reason: 'was cancelled' };
 
-type Then = (succeeded: boolean, fault?: Fault) => void;
+type Then = (succeeded: boolean, fault?: Fault, value?: string) => void;
 
 /** The user's program: submits the scenario's tasks, and the follow-ups of each outcome. */
 export class Program {
@@ -31,6 +31,10 @@ export class Program {
 
   get idle(): boolean {
     return this.open.size === 0 && (this.aborted || this.timers === 0);
+  }
+
+  nextId(): number {
+    return ++this.lastId;
   }
 
   abort(): void {
@@ -56,7 +60,9 @@ export class Program {
         effect.fault,
         record.setbacks?.isolation === 'waived',
       );
-    then?.(effect.type === 'succeeded', 'fault' in effect ? effect.fault : undefined);
+    const fault = 'fault' in effect ? effect.fault : undefined;
+    this.coordinator.children.settle(record, fault);
+    then?.(!fault, fault, 'payload' in effect ? textOf(effect.payload) : '');
   }
 
   doubt(record: TaskRecord, fault: Fault): void {

@@ -64,6 +64,11 @@ export interface Task {
   retires?: boolean;
   /** What its `shouldRetry` says. */
   worthRetrying?: boolean;
+  /** It submits these before it does its work. */
+  children?: readonly Task[];
+  /** For a child: its parent waits for it. For a parent: it throws if such a child fails. */
+  awaited?: boolean;
+  rethrows?: boolean;
 }
 
 export const HEAVY_BYTES = 40 * 1024 * 1024;

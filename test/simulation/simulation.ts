@@ -1,6 +1,7 @@
 import type { Labels } from '../../shared/identity.js';
 import { Audit } from './audit.js';
 import { addBadWorkers, Fitness } from './bad-workers.js';
+import { addChildren } from './children.js';
 import { FakeCoordinator } from './coordinator.js';
 import { strike } from './faults.js';
 import { addFiles } from './files.js';
@@ -17,7 +18,7 @@ export type Trace = (who: string, what: string, detail?: unknown) => void;
 /** Adds to a scenario, from random numbers of its own. */
 export type Twist = (scenario: Scenario, random: Random) => void;
 
-const TWISTS: readonly Twist[] = [addBadWorkers, addFiles];
+const TWISTS: readonly Twist[] = [addBadWorkers, addFiles, addChildren];
 const MAX_MS = 600_000;
 const MAX_STEPS = 300_000;
 

@@ -2,6 +2,7 @@ import type { ProcessListener, WorkerProcess } from '../../agent/core/host.js';
 import type { Batch, FromWorker, Mark, Result, ToWorker } from '../../agent/pipe.js';
 import { type Attempt, isThrow, Outcome } from '../../shared/protocol/tasks.js';
 import type { Execution } from './audit.js';
+import { FakeParent } from './children.js';
 import { textOf } from './files.js';
 import type { FakeMachine } from './machine.js';
 import { HEAVY_BYTES, payloadOf } from './scenario.js';
@@ -38,6 +39,8 @@ export class FakeWorker implements WorkerProcess {
   private readonly calls = new Map<number, (status: string) => void>();
   /** Set-up and replays run in turn, and all else waits for them. */
   private readonly chores: Loop;
+  private readonly parents = new Map<number, FakeParent>();
+  private batch: Batch | undefined;
   private spool: Result[] = [];
   private mark: Mark = { batches: 0, at: 0 };
   private maySpool = false;
@@ -67,6 +70,7 @@ export class FakeWorker implements WorkerProcess {
     this.sim.trace?.(this.id, 'is sent', message);
     this.inbox.send(this.pipeMs(), () => {
       if (message.type === 'reply') this.calls.get(message.call)?.(message.status);
+      else if (message.type === 'outcome') this.parents.get(message.ticket)?.hear(message, this.sim);
       else this.chores.run(() => this.receive(message));
     });
   }
@@ -156,6 +160,7 @@ export class FakeWorker implements WorkerProcess {
       attempt?.onAbort?.();
     } else if (message.type === 'batch' && this.sim.scenario.concurrency === 1) {
       this.maySpool = true;
+      this.batch = message;
       this.runInTurn(message, 0, 0);
     } else if (message.type === 'batch') {
       for (const each of message.attempts)
@@ -184,7 +189,8 @@ export class FakeWorker implements WorkerProcess {
         timeline.now >= batch.deadline ||
         result.overMemory ||
         throws >= batch.maxThrows;
-      if (last || !this.maySpool || result.payload.length === HEAVY_BYTES) return this.say(result);
+      if (last || batch !== this.batch || !this.maySpool || result.payload.length === HEAVY_BYTES)
+        return this.say(result);
       this.spool.push(result);
       this.loop.blockFor(gapMs(), () => {
         if (timeline.now >= batch.deadline) this.say({ type: 'paused' });
@@ -193,8 +199,8 @@ export class FakeWorker implements WorkerProcess {
     });
   }
 
-  private start({ ticket, args, number, spec }: Attempt, report: (result: Result) => void): void {
-    if (this.retiring && !spec.pinned) return report({ ...UNSTARTED, ticket });
+  private start({ ticket, args, number, overtime }: Attempt, report: (result: Result) => void): void {
+    if (this.retiring && !overtime) return report({ ...UNSTARTED, ticket });
     const { audit, timeline, random, scenario } = this.sim;
     const execution = audit.started(Number(textOf(args)), this);
     this.machine.mover.checkReadable(args);
@@ -228,6 +234,18 @@ export class FakeWorker implements WorkerProcess {
       else this.crash(`${task.name} killed it`, random.chance(0.5));
     };
     const work = () => {
+      if (!task.children) return compute();
+      const parent = new FakeParent(
+        execution,
+        ticket,
+        (message) => this.say(message),
+        (threw) => (threw ? end(true) : compute()),
+      );
+      this.parents.set(ticket, parent);
+      entry.onAbort = () => end(true);
+      parent.wait();
+    };
+    const compute = () => {
       if (this.soured && !task.broadcast) return this.loop.blockFor(0.05, () => end(true));
       if (task.manner === 'sync') return this.loop.blockFor(task.durationMs, finish);
       entry.onAbort = task.manner === 'heeds' ? () => end(true) : undefined;
@@ -238,7 +256,12 @@ export class FakeWorker implements WorkerProcess {
       const call = this.sim.nextId();
       const operation = task.uses === 'lock' ? 'acquire' : 'get';
       entry.onAbort = () => this.say({ type: 'withdraw', call });
-      this.calls.set(call, (status) => (status === 'ok' && !execution.aborted ? work() : end(true)));
+      execution.blocked = true;
+      this.calls.set(call, (status) => {
+        if (status !== 'ok' || execution.aborted) return end(true);
+        audit.resumed(execution, false);
+        work();
+      });
       this.say({
         type: 'call',
         kind: task.uses,

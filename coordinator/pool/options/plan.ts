@@ -53,6 +53,9 @@ const IMAP: Rules = { ...APPLY, settled: flag };
 const MAP: Rules = { ...IMAP, onItem: callback, chunkSize: whole(1) };
 const RULES = {
   apply: APPLY,
+  'this.apply': Object.fromEntries(
+    Object.entries(APPLY).filter(([name, each]) => each !== callback && name !== 'signal'),
+  ),
   map: MAP,
   starmap: MAP,
   imap: IMAP,

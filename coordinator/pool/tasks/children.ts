@@ -1,0 +1,86 @@
+import { canonical, encodeThrown } from '../../../shared/codec/index.js';
+import { messageOf } from '../../../shared/usage-error.js';
+import type { TaskDefaults } from '../../api/options.js';
+import type { TaskError } from '../../api/task-error.js';
+import type { Journal } from '../../journal/journal.js';
+import type { Birth, ChildCall, Lineage } from '../../scheduler/children/birth.js';
+import type { Fault, Succeeded } from '../../scheduler/effects.js';
+import { TaskRecord } from '../../scheduler/task-record.js';
+import type { Owner } from '../delivery/owner.js';
+import type { Engine } from '../engine.js';
+import { NO_OPTIONS, type Plan, Planner, type PlanOptions } from '../options/plan.js';
+
+/** The owner of the tasks that tasks submit. It makes their records, and passes their outcomes to the scheduler. */
+export class Children implements Owner {
+  readonly onEvent = undefined;
+  private readonly engine: Engine;
+  private readonly journal: Journal | undefined;
+  private readonly planner: Planner;
+
+  constructor(engine: Engine, journal: Journal | undefined, defaults: TaskDefaults) {
+    this.engine = engine;
+    this.journal = journal;
+    this.planner = new Planner(defaults);
+  }
+
+  birth(call: ChildCall, lineage: Lineage): ReturnType<Birth> {
+    const { engine } = this;
+    const id = engine.nextId();
+    engine.work.begin();
+    engine.delivery.counts.submitted++;
+    try {
+      const options = call.options ? (JSON.parse(call.options) as PlanOptions) : NO_OPTIONS;
+      const task = this.recordOf(id, call, this.planner.plan('this.apply', call.name, options), options);
+      task.key = typeof lineage === 'string' ? lineage : this.keyOf(task, options.key, lineage);
+      return { task, fault: engine.checkName(call.name) };
+    } catch (error) {
+      const task = this.recordOf(
+        id,
+        call,
+        this.planner.plan('this.apply', call.name || '?', NO_OPTIONS),
+        NO_OPTIONS,
+      );
+      return { task, fault: { kind: 'thrown', reason: `could not be submitted: ${messageOf(error)}` } };
+    }
+  }
+
+  succeeded({ task, payload }: Succeeded): void {
+    this.engine.scheduler.families.answer(task, payload, undefined);
+    this.engine.work.end();
+  }
+
+  failed(task: TaskRecord, error: TaskError, { kind }: Fault): void {
+    const { scheduler, delivery, work } = this.engine;
+    const heard = kind === 'cancelled' || delivery.listeners.has('failure');
+    // A failure passes up through the parents that do not catch it as it is, or it would grow at each.
+    const passing = kind === 'thrown' && error.cause instanceof Error && error.cause.name === 'TaskError';
+    scheduler.families.answer(task, encodeThrown(passing ? error.cause : error), () => {
+      if (!heard) delivery.unseen.add(error);
+    });
+    work.end();
+  }
+
+  private recordOf(
+    id: number,
+    { args, priority, depth }: ChildCall,
+    plan: Plan,
+    options: PlanOptions,
+  ): TaskRecord {
+    const spec = { ...plan.spec, priority: options.priority ?? priority, depth };
+    return new TaskRecord(id, spec, plan.policy, args, '', this, 0);
+  }
+
+  private keyOf(
+    task: TaskRecord,
+    key: string | undefined,
+    { parentKey, equals }: Exclude<Lineage, string>,
+  ): string {
+    const { journal, engine } = this;
+    if (!journal || !parentKey || task.spec.pinned) return '';
+    const identity = canonical(key === undefined ? engine.delivery.taskInfo(task).args : { key });
+    const first = journal.childKeyOf(parentKey, task.spec.name, identity, 0);
+    const earlier = equals.get(first) ?? 0;
+    equals.set(first, earlier + 1);
+    return earlier === 0 ? first : journal.childKeyOf(parentKey, task.spec.name, identity, earlier);
+  }
+}
