@@ -25,7 +25,8 @@ export interface MemberOptions {
   readonly graceMs: number;
   readonly log: Logger;
   readonly dial: Dial;
-  readonly createAgent: (wake: () => void) => Agent;
+  /** Called for each pool. `dropped` aborts once that agent is finished. */
+  readonly createAgent: (wake: () => void, dropped: AbortSignal) => Agent;
 }
 
 /** Keeps one `Agent` connected to its pool. */
@@ -36,8 +37,8 @@ export class Member {
   private readonly options: MemberOptions;
   private readonly onPools: (pools: PoolList) => void;
   private readonly madeAt = monotonicMs();
+  private readonly finished = new AbortController();
   private connection: Connection | undefined;
-  private onFinished: (() => void) | undefined;
   private lastComplaint = '';
   private failures = 0;
 
@@ -46,19 +47,19 @@ export class Member {
     const alarm = new Alarm(() => {
       const next = this.agent.advance();
       if (!this.agent.wantsConnection) this.connection?.close({ details: '' });
-      if (this.agent.finished) this.onFinished?.();
+      if (this.agent.finished) this.finished.abort();
       return next;
     });
     this.options = options;
     this.pool = pool;
     this.onPools = onPools;
-    this.agent = options.createAgent(alarm.wake);
+    this.agent = options.createAgent(alarm.wake, this.finished.signal);
   }
 
   /** Resolves when the agent has left or, with `once`, served its run, and its workers are gone. */
   serve(): Promise<void> {
     return new Promise((resolve, reject) => {
-      this.onFinished = resolve;
+      this.finished.signal.addEventListener('abort', () => resolve());
       this.keepConnected().catch(reject);
     });
   }

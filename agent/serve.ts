@@ -1,4 +1,3 @@
-import { setFlagsFromString } from 'node:v8';
 import { pino } from 'pino';
 import { type Endpoint, formatEndpoint } from '../shared/address.js';
 import { Cache } from '../shared/cache/cache.js';
@@ -28,16 +27,15 @@ export async function serve(options: ServeOptions, leave: AbortSignal): Promise<
   const { endpoints, token, name, supply, labels, dir, workerEnv, once, graceMs } = options;
   const log = pino({ name }, pino.destination({ fd: 2, sync: true }));
   const coordinator = endpoints.map(formatEndpoint).join(',');
-  // An agent's heap is so small that buffers passing through would set off a full collection every few megabytes.
-  setFlagsFromString('--heap-growing-percent=400');
   // Slurm loses track of a process with a space in the first 15 characters of its title. Workers have none either.
   process.title = `warmpool-agent@${coordinator}`;
   const cache = new Cache({ maxBytes: options.cacheBytes });
   const settings = { ...options, sharing: new Sharing(supply) };
   const daemons = endpoints.map((endpoint) => {
     const dial = dialler(endpoint, token);
-    const createAgent = (wake: () => void): Agent => {
+    const createAgent = (wake: () => void, dropped: AbortSignal): Agent => {
       const courier = new Courier(cache, { dial, run: () => agent.current?.welcome.run ?? '' });
+      dropped.addEventListener('abort', () => courier.close());
       const mover = new RemoteMover({
         courier: () => courier,
         connected: () => agent.current !== undefined && agent.current.cutAt === undefined,

@@ -76,6 +76,8 @@ class Launch {
   async start(): Promise<Pool> {
     const { settings } = this;
     const token = settings.listen && tokenFor(settings.listen, settings.token);
+    // The server loads while esbuild works. A failure is thrown where it is needed.
+    if (settings.listen) import('../server/listen.js').catch(() => {});
     const hosts = settings.ssh.length > 0 ? this.openHosts() : undefined;
     // Nothing is awaited before this, since a journal tells pools apart by their order.
     const journal = settings.journal === undefined ? undefined : await this.openJournal(settings.journal);

@@ -6,6 +6,7 @@ import * as packages from './package-rows.mjs';
 import * as ssh from './ssh-rows.mjs';
 import { burn } from './tasks.mjs';
 import * as values from './value-rows.mjs';
+import * as wire from './wire-rows.mjs';
 
 /** The rounds of `burn` that take 1 ms on this machine. */
 function roundsPerMs() {
@@ -51,6 +52,7 @@ export const MEASUREMENTS = {
   ...mapFiles.MEASUREMENTS,
   ...ssh.MEASUREMENTS,
   shares: run('cores', 'sharing.mjs', 'shares'),
+  ...wire.MEASUREMENTS,
   firstResult: run('ms', 'commands.mjs', 'firstResult'),
   node: run('ms', 'commands.mjs', 'node'),
   imap: run('MB', 'warmpool.mjs', 'imap', 10_000_000),
@@ -198,6 +200,7 @@ export const ROWS = [
     theirs: 'shares',
     goal: atLeast(0.95),
   },
+  ...wire.ROWS,
   {
     group: 'start',
     work: 'start to first result, local workers',

@@ -36,6 +36,7 @@ async function linesPerSecond(command, args, count, echoes) {
 await contend({
   node: () => startUp(['-e', '0'], ''),
   firstResult: () => startUp([path('first-result.mjs')], '42\n'),
+  firstRemoteResult: () => startUp([path('first-remote-result.mjs')], '42\n'),
   parallel: (count) =>
     linesPerSecond('parallel', ['--will-cite', '--keep-order', '--jobs', WORKERS, 'true'], count, false),
   command: (count) => linesPerSecond(process.execPath, [...MAP, '--command', 'true'], count, false),
