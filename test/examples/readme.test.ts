@@ -1,13 +1,13 @@
 import { execFileSync } from 'node:child_process';
-import { chmodSync, existsSync, readdirSync, readFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { chmodSync, existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { CLI, folder, freePort, project, ROOT, startAgent, startCli } from '../support/processes.js';
 
 const readme = readFileSync(join(ROOT, 'README.md'), 'utf8');
 const blocks = [...readme.matchAll(/^```ts\n(\/\/ (\S+)\n.*?)^```/gms)];
 const files = Object.fromEntries(blocks.map(([, source, name]) => [name, source]));
-const PRINTED = '[ 3, 9 ]\nThis one goes o...\n';
+const PRINTED = '[ 3, 2 ]\n1 word\n';
 
 test('the program prints what its comments say, on local workers and on an agent', async () => {
   for (const line of PRINTED.trim().split('\n')) expect(files['job.ts']).toContain(line);
@@ -32,16 +32,4 @@ test('the map commands work as typed', () => {
   const env = { ...process.env, PATH: `${cwd}:${process.env.PATH}` };
   expect(execFileSync('sh', ['-ec', commands.join('\n')], { cwd, env, encoding: 'utf8' })).toBe('3\n5\n');
   expect(existsSync(join(cwd, 'a b.log.gz'))).toBe(true);
-});
-
-test('every link between pages leads to a file', () => {
-  const pages = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
-  const targets = ['README.md', 'examples/README.md', ...pages.map((name) => `docs/${name}`)].flatMap(
-    (page) =>
-      [...readFileSync(join(ROOT, page), 'utf8').matchAll(/\]\((?!https?:)([^)#]+)/g)].map(([, link]) =>
-        join(dirname(page), link),
-      ),
-  );
-  expect(targets).toEqual(expect.arrayContaining(pages.map((name) => `docs/${name}`)));
-  expect(targets.filter((target) => !existsSync(join(ROOT, target)))).toEqual([]);
 });
