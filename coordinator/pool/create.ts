@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
+import { checkInstallation, checkSystem, checkWorkingFolder } from '../../agent/process/fitness.js';
 import { type Address, formatAddress } from '../../shared/address.js';
 import { canonical } from '../../shared/codec/index.js';
 import type { AnyModule, DataOf } from '../../shared/module-types.js';
@@ -42,7 +43,11 @@ export async function createPool<Module = AnyModule>(
   options: PoolOptions<string extends keyof Module ? unknown : DataOf<Module>> = {},
 ): Promise<TypedPool<Module>> {
   check('The task module', MODULE, module);
-  const launch = new Launch(module, settingsOf(options));
+  checkInstallation();
+  checkWorkingFolder();
+  const settings = settingsOf(options);
+  if (settings.workers > 0) checkSystem();
+  const launch = new Launch(module, settings);
   try {
     return (await launch.start()) as unknown as TypedPool<Module>;
   } catch (error) {
