@@ -99,13 +99,17 @@ export function handOut(
   spread(context, slots, queue, NONE, now);
 }
 
+function isStartable({ state, streaks }: Slot): boolean {
+  return state === 'lazy' && !streaks.asideFor;
+}
+
 /** Starts as many lazy workers as the waiting tasks need. */
 export function startLazy(context: RunContext, slots: readonly Slot[], waiting: number): void {
   if (waiting === 0) return;
   let unserved = waiting - slots.filter((slot) => slot.state === 'starting').length * context.run.concurrency;
   for (const slot of slots) {
     if (unserved <= 0) return;
-    if (slot.state !== 'lazy' || slot.streaks.asideFor) continue;
+    if (!isStartable(slot)) continue;
     slot.startLazy();
     unserved -= context.run.concurrency;
   }
@@ -149,8 +153,7 @@ export function balance(
   }
 
   // Only a waiting task makes other pools give way.
-  if (lanes + coldLanes === 0 && !share.holdsRoom && slots.some(({ state }) => state === 'lazy'))
-    coldLanes = 1;
+  if (lanes + coldLanes === 0 && !share.holdsRoom && slots.some(isStartable)) coldLanes = 1;
   // A suspect needs an empty worker, which it only gets if nothing else is let in meanwhile.
   const suspectWaits = run.concurrency > 1 && lanes > 0 && queue.peek()?.attempt.alone === true;
   if (suspectWaits || outbox.congested) {

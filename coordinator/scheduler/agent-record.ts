@@ -47,8 +47,9 @@ export class WorkerRecord {
   failure: { reason: string; cause: Payload } | undefined;
   /** How many tasks placed on it have been sent, and are neither reported nor waiting. */
   assigned = 0;
-  /** How many tasks wait in it without a lane. */
+  /** How many tasks wait in it without a lane, and how many have done so and are not reported. */
   waiting = 0;
+  parents = 0;
   /** It is retiring since its backend is broken. */
   unfit = false;
   /** Whether it has been given a task that `isAddressed`. */
@@ -104,6 +105,8 @@ export class AgentRecord implements Holder {
   /** Whether it has something to `flush`. */
   dirty = false;
   state: 'serving' | 'leaving' | 'gone' = 'serving';
+  /** The worker of each unreported task that has waited. */
+  private readonly homes = new Map<TaskRecord, WorkerRecord>();
   private batch: Attempt[] = [];
   private batchBytes = 0;
   private cancels: number[] = [];
@@ -196,7 +199,12 @@ export class AgentRecord implements Holder {
   release(ticket: number): TaskRecord | undefined {
     const task = this.tickets.get(ticket);
     if (!task) return undefined;
-    if (this.waiting.size > 0) this.resume(task);
+    const home = this.homes.size > 0 ? this.homes.get(task) : undefined;
+    if (home) {
+      this.resume(task);
+      this.homes.delete(task);
+      home.parents--;
+    }
     this.tickets.delete(task);
     this.bytes -= task.args.length;
     if (task.placedOn) task.placedOn.assigned--;
@@ -210,6 +218,8 @@ export class AgentRecord implements Holder {
     const worker = this.workers[slot] as WorkerRecord;
     this.waiting.set(task, worker);
     worker.waiting++;
+    if (!this.homes.has(task)) worker.parents++;
+    this.homes.set(task, worker);
     if (task.placedOn) task.placedOn.assigned--;
     else this.load--;
   }

@@ -230,7 +230,7 @@ export class Scheduler {
 
   private retireFinished(): void {
     for (const worker of this.placement.toFeed) {
-      if (worker.state !== 'retiring' || worker.pinned.size + worker.assigned + worker.waiting > 0) continue;
+      if (worker.state !== 'retiring' || worker.pinned.size + worker.assigned + worker.parents > 0) continue;
       if (!this.course.owes(worker.info.id)) this.fleet.retire(worker);
     }
   }

@@ -289,6 +289,8 @@ export class Audit {
   private mayRepeat(earlier: Execution, next: Submission): boolean {
     const { ending, failed, submission } = earlier;
     if (ending === 'died' || failed) return true;
+    // An agent that leaves gives back the parents whose children have nowhere to run.
+    if (earlier.waiting && earlier.aborted && this.sim.struck > 0) return true;
     if (submission.incarnation === this.sim.coordinator.incarnation) return false;
     const cancelled = this.submissions.some(
       (each) => each.history === next.history && each.cancelledAt !== undefined,
