@@ -21,6 +21,8 @@
  *         2   the length of its key
  *             the key in UTF-8, and then the value
  *
+ * A result's payload is a value of the codec, or one wrapped as scheduler/children/follow-ups.ts specifies.
+ *
  * A number within the tally that no sound record has was lost to damage. One beyond it was a torn write, of which
  * nobody had been told. Facts may stand in any order: of two about the same thing, the higher number holds.
  *

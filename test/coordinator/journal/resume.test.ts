@@ -1,4 +1,4 @@
-import { appendFileSync, readdirSync, writeFileSync } from 'node:fs';
+import { appendFileSync, readdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { freePort, isAlive, project, start, startAgent, until } from '../../support/processes.js';
@@ -106,6 +106,24 @@ test('an at-most-once task that had started is lost, and one that had not runs',
   trace.open('b');
   expect((await run().ended).stdout).toBe('lost,true\n');
   expect(trace.notes('start')).toEqual(['a', 'b']);
+});
+
+test('after damage only what is safe runs again, and the program is told', async () => {
+  const { trace, cwd, run } = journalled(
+    `const once = await pool.map('echo', ['once', 'sound'], { crashRetries: 0, settled: true });
+    console.log(once.map(({ value, error }) => value ?? error.message).join(), await pool.apply('echo', ['safe']));`,
+    { workers: 1 },
+  );
+  await run().ended;
+  const log = join(cwd, 'journal/log');
+  writeFileSync(log, readFileSync(log, 'latin1').replace(/"(once|safe)"/g, '"else"'), 'latin1');
+  expect(await run().ended).toMatchObject({
+    stdout: expect.stringMatching(/had started in an earlier run.*,sound safe\n$/),
+    stderr: expect.stringContaining('is damaged. 2 stored results are lost'),
+  });
+  for (const name of ['log', 'copy']) truncateSync(join(cwd, 'journal', name), 300);
+  expect((await run().ended).stdout).toMatch(/,Task echo may have started.* safe\n$/);
+  expect(trace.notes('ran')).toEqual(['once', 'sound', 'safe', 'safe', 'safe']);
 });
 
 test('agents keep backends and tasks through a restart, whether those finish meanwhile or later', async () => {

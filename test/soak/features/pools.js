@@ -1,4 +1,4 @@
-// A further pool that comes and goes on the same address, and so on the same agents.
+// A further pool that comes and goes on the same address, and so on the same agents, and on the same journal.
 import assert from 'node:assert/strict';
 import { createPool } from 'warmpool';
 
@@ -10,7 +10,7 @@ export default {
   async play({ id, random, module, options }) {
     if (random.chance(0.6)) return;
     const name = `side-${id}`;
-    const pool = await createPool(module, { ...options, name, data: name, workers: 0, journal: undefined });
+    const pool = await createPool(module, { ...options, name, data: name, workers: 0 });
     const numbers = [...Array(random.int(1, 50)).keys()];
     assert.deepEqual(
       await pool.map('whose', numbers),
