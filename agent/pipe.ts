@@ -57,7 +57,26 @@ export interface Batch {
   readonly attempts: readonly Attempt[];
 }
 
+/** Has the agent move the files that the payload lists: those for a child `out`, or those of a child's result `in`. */
+export interface Errand {
+  readonly type: 'errand';
+  readonly ticket: number;
+  readonly call: number;
+  readonly way: 'in' | 'out';
+  readonly payload: Payload;
+}
+
+/** The list as it is now, unless there is a `reason` why not. */
+export interface Moved {
+  readonly type: 'moved';
+  readonly ticket: number;
+  readonly call: number;
+  readonly reason: string;
+  readonly payload: Payload;
+}
+
 export type ToWorker =
+  | Moved
   | Init
   | Batch
   | ChildOutcome
@@ -93,6 +112,7 @@ export type FromWorker =
   | Result
   | Fatal
   | Submit
+  | Errand
   | Seen
   /** It has done all that it can with the outcomes that it has heard. */
   | Omit<Waiting, 'slot'>

@@ -12,8 +12,8 @@ export class AttemptRecord {
   attempt: Attempt;
   /** It cannot start, since its files are on their way. */
   fetching = false;
-  /** Frees its files. */
-  onReported: (() => void) | undefined = undefined;
+  /** They free its files, once it is reported. */
+  releases: (() => void)[] | undefined = undefined;
   /** No earlier than it really started. */
   startedAt = 0;
   /** The number of the batch in which its worker was handed it. */

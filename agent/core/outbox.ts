@@ -40,13 +40,13 @@ export class Outbox {
   }
 
   report(
-    { attempt, used, onReported }: AttemptRecord,
+    { attempt, used, releases }: AttemptRecord,
     outcome: Outcome,
     slot: number,
     durationMs: number,
     payload: Payload,
   ): void {
-    onReported?.();
+    if (releases) for (const release of releases) release();
     this.reports.push({
       ticket: attempt.ticket,
       outcome,

@@ -3,6 +3,7 @@ import { workerId } from '../../shared/identity.js';
 import type { LogStream, Replay, Reply } from '../../shared/protocol/messages.js';
 import type { Fatal, FromWorker } from '../pipe.js';
 import { DORMANT_MS } from './attempt-record.js';
+import { runErrand } from './files/errands.js';
 import type { Exit, ProcessListener, WorkerProcess } from './host.js';
 import { Relay } from './relay.js';
 import type { RunContext } from './run-context.js';
@@ -184,6 +185,8 @@ export class Worker implements ProcessListener, Asker {
         return this.workload.finish(message, now);
       case 'started':
         return this.workload.started(message.ticket, now);
+      case 'errand':
+        return runErrand(this.context.host.mover, message, this.workload.find(message.ticket), this.process);
       case 'submit':
       case 'seen':
       case 'waiting': {

@@ -62,7 +62,7 @@ function removeCaptured(entries: readonly Entry[]): void {
 
 function notKept(error: unknown): Trouble {
   return {
-    reason: `a file of its result could not be stored at the coordinator. ${messageOf(error)}`,
+    reason: `a file that it made could not be stored at the coordinator. ${messageOf(error)}`,
     ours: false,
   };
 }

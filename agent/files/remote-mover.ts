@@ -54,7 +54,7 @@ export class RemoteMover implements Mover {
         trouble ??= troubleWith(entry, error);
         throw error;
       });
-      return { name: entry.name, path };
+      return { name: entry.name, path, origin: entry.path };
     })
       .catch(() => trouble as Trouble)
       .then((outcome) => (signal.aborted ? releaseAll() : done(outcome)));

@@ -13,7 +13,7 @@ import { messageOf } from '../../shared/usage-error.js';
 export function receiveFile(entry: Entry): FileRef {
   const problem = entry.problem ?? problemWith(entry);
   if (problem) throw new EncodingError(problem);
-  return refTo(entry);
+  return refTo(entry, undefined, entry.origin ?? entry.path);
 }
 
 /** One worker's part of its agent's work folder. The agent removes it when the worker has gone. */
@@ -36,25 +36,25 @@ export class WorkerFolder {
   /** Ends an attempt: takes the files of its result, and removes its scratch. Rejects with an `EncodingError`. */
   async conclude(payload: Payload, scratch: Scratch | undefined): Promise<Payload> {
     try {
-      return hasFiles(payload) ? await this.capture(payload, scratch?.folders ?? []) : payload;
+      return hasFiles(payload) ? await this.capture(payload, scratch) : payload;
     } finally {
       scratch?.folders.forEach(removeNow);
     }
   }
 
   /** Each file gets a folder of its own, for the agent to take, so that no later task can change it. */
-  private async capture(payload: Payload, scratch: readonly string[]): Promise<Payload> {
+  async capture(payload: Payload, scratch: Scratch | undefined): Promise<Payload> {
     const folders: string[] = [];
     const captured: Entry[] = [];
     for (const { name, path } of entriesIn(payload)) {
       try {
         const folder = this.make();
         folders.push(folder);
-        const bytes = await copyTree(path, join(folder, name), linkingFrom(scratch));
+        const bytes = await copyTree(path, join(folder, name), linkingFrom(scratch?.folders ?? []));
         captured.push({ name, path: join(folder, name), bytes });
       } catch (error) {
         folders.forEach(removeNow);
-        throw new EncodingError(`the file ${path} of its result cannot be taken: ${messageOf(error)}`);
+        throw new EncodingError(`the file ${path} cannot be sent: ${messageOf(error)}`);
       }
     }
     return withFiles(payload, captured);

@@ -1,6 +1,7 @@
-import { encode, type Payload } from '../../shared/codec/index.js';
+import { encode, hasFiles, type Payload } from '../../shared/codec/index.js';
 import type { ChildOutcome } from '../../shared/protocol/messages.js';
 import { UsageError } from '../../shared/usage-error.js';
+import { Errands } from '../files/errands.js';
 import type { Channel } from './channel.js';
 
 /** Tells when someone first waits for it. It is never an unhandled rejection, since the pool reports those. */
@@ -45,6 +46,9 @@ function optionsText(options: unknown): string {
 
 /** The tasks that one attempt has submitted. It tells the agent whenever the attempt waits for them. */
 export class Children {
+  /** Made for the first file. */
+  errands: Errands | undefined;
+  private readonly capture: (payload: Payload) => Promise<Payload>;
   private readonly all: Map<number, Children>;
   private readonly channel: Channel;
   private readonly ticket: number;
@@ -65,7 +69,9 @@ export class Children {
     channel: Channel,
     ticket: number,
     receive: (payload: Payload) => unknown,
+    capture: (payload: Payload) => Promise<Payload>,
   ) {
+    this.capture = capture;
     this.all = all.set(ticket, this);
     this.channel = channel;
     this.ticket = ticket;
@@ -92,7 +98,9 @@ export class Children {
     }
     promise.onAwait = () => this.await(child);
     this.pending.set(call, child);
-    this.channel.send({ type: 'submit', ticket: this.ticket, call, name, options: text, payload });
+    const submit = { type: 'submit', ticket: this.ticket, call, name, options: text, payload } as const;
+    if (hasFiles(payload) || this.errands?.submitting) void this.move((errands) => errands.submit(submit));
+    else this.channel.send(submit);
     return promise;
   }
 
@@ -105,7 +113,8 @@ export class Children {
     if (child.awaited) this.missing--;
     if (child.awaited && !ok) this.see([call]);
     try {
-      child[ok ? 'resolve' : 'reject'](this.receive(payload));
+      if (hasFiles(payload)) child.resolve(this.move((errands) => errands.fetch(payload).then(this.receive)));
+      else child[ok ? 'resolve' : 'reject'](this.receive(payload));
     } catch (error) {
       child.reject(error);
     }
@@ -113,6 +122,7 @@ export class Children {
   }
 
   abort(reason: Error): void {
+    this.errands?.abort();
     for (const child of this.pending.values()) child.reject(reason);
     this.pending.clear();
     this.ended = true;
@@ -123,6 +133,11 @@ export class Children {
     if (threw) this.see([...this.pending.values()].flatMap(({ call, awaited }) => (awaited ? [call] : [])));
     this.all.delete(this.ticket);
     this.ended = true;
+  }
+
+  private move<Result>(errand: (errands: Errands) => Promise<Result>): Promise<Result> {
+    this.errands ??= new Errands(this.channel, this.ticket, this.capture);
+    return errand(this.errands).finally(() => this.checkSoon());
   }
 
   private await(child: Child): void {
@@ -145,7 +160,7 @@ export class Children {
     setImmediate(() => {
       const { ticket, heard, awaited } = this;
       this.checking = false;
-      if (this.missing === 0 || this.ended) return;
+      if (this.missing === 0 || this.ended || this.errands?.busy) return;
       this.awaited = [];
       this.channel.send({ type: 'waiting', ticket, heard, awaited });
     });

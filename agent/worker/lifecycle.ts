@@ -68,6 +68,8 @@ export class Lifecycle {
         return this.whenPrepared(() => this.runner.run(message));
       case 'abort':
         return this.whenPrepared(() => this.runner.abort(message.ticket, message.reason));
+      case 'moved':
+        return this.scope.children.get(message.ticket)?.errands?.answer(message);
       case 'reply':
         return this.scope.calls.answer(message.call, message);
       case 'outcome':

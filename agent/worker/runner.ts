@@ -139,6 +139,9 @@ export class Runner {
 
   private wrapUp(context: TaskContext, ending: Ending): Ending | Promise<Ending> {
     const [outcome, payload] = ending;
+    // A follow-up's files may be in scratch.
+    const submitting = context.children?.errands?.submitting;
+    if (submitting) return submitting.then(() => this.wrapUp(context, ending));
     if (!context.usedScratch && !hasFiles(payload)) return afterPuts(context, ending);
     return this.scope.folder
       .conclude(payload, context.usedScratch)

@@ -94,7 +94,13 @@ export class TaskContext extends SharedObjectSource implements Context {
     return (name: string, args: unknown = [], options?: unknown) => {
       if (!this.running) throw new UsageError('this.apply works only in a task, and while that runs');
       const { channel, children } = this.#scope;
-      this.#children ??= new Children(children, channel, this.ticket, (payload) => this.receive(payload));
+      this.#children ??= new Children(
+        children,
+        channel,
+        this.ticket,
+        (payload) => this.receive(payload),
+        (payload) => this.#scope.folder.capture(payload, this.#scratch),
+      );
       return this.#children.apply(name, args, options, this.#controller?.signal);
     };
   }

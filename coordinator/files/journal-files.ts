@@ -5,6 +5,7 @@ import { hashBytesNow } from '../../shared/content/hash.js';
 import { entriesIn } from '../../shared/files/entry.js';
 import type { Store } from '../content/store.js';
 import { say } from '../monitor/say.js';
+import { splitFollowUps } from '../scheduler/children/follow-ups.js';
 import { membersOf } from './results.js';
 
 /** The check blocks the program, so of a larger file only the size is compared. */
@@ -13,7 +14,8 @@ const MAX_CHECKED_BYTES = 16 * 1024 * 1024;
 /** Gives the test of whether a result in the journal still has its files. */
 export function storedFilesCheck(store: () => Store): (payload: Buffer) => boolean {
   let warned = false;
-  return (payload) => {
+  return (stored) => {
+    const payload = splitFollowUps(stored).result;
     if (!hasFiles(payload)) return true;
     const damaged = entriesIn(payload).filter(
       (entry) =>

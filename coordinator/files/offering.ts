@@ -33,7 +33,7 @@ export class Offers {
 /** The files of one task, of `data` or of a replay. Until its end, results among them stay, and agents may fetch them. */
 export class Offering {
   private readonly offers: Offers;
-  private readonly entries: readonly Entry[];
+  readonly entries: readonly Entry[];
   private readonly holds: (() => void)[] = [];
   private withdrawals: (() => void)[] = [];
   private since = monotonicMs();

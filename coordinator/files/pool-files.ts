@@ -1,7 +1,7 @@
 import type { Mover } from '../../agent/core/files/mover.js';
 import { DATA } from '../../agent/core/files/setup-files.js';
 import { hasFiles, type Payload, withFiles } from '../../shared/codec/index.js';
-import type { Entry } from '../../shared/files/entry.js';
+import { type Entry, entriesIn } from '../../shared/files/entry.js';
 import type { FileRef } from '../../shared/files/file-ref.js';
 import type { Describe } from '../../shared/protocol/messages.js';
 import { messageOf } from '../../shared/usage-error.js';
@@ -10,6 +10,7 @@ import type { Journal } from '../journal/journal.js';
 import type { Engine } from '../pool/engine.js';
 import type { AgentRecord } from '../scheduler/agent-record.js';
 import type { TaskRecord } from '../scheduler/task-record.js';
+import { resolveArguments } from './children.js';
 import { hashedValue, hashesOf } from './identity.js';
 import { Intake } from './intake.js';
 import { storedFilesCheck } from './journal-files.js';
@@ -23,7 +24,8 @@ export class PoolFiles {
   private readonly engine: Engine;
   private readonly journal: Journal | undefined;
   private readonly offers: Offers;
-  private readonly tasks = new Map<TaskRecord, Offering>();
+  /** That of its arguments, if they have files, and then those of its children's results. */
+  private readonly tasks = new Map<TaskRecord, Offering[]>();
   /** Of `data` and of replays, by their ids. */
   private readonly lasting = new Map<number, Offering>();
   private intake: Intake | undefined;
@@ -45,8 +47,7 @@ export class PoolFiles {
   /** Call for every new task. Returns whether it is to wait here, in which case the scheduler gets it later. */
   takes(task: TaskRecord, identity: unknown): boolean {
     if (!hasFiles(task.args)) return this.intake?.holdsBack(task) ?? false;
-    const offering = new Offering(this.offers, task.args);
-    this.tasks.set(task, offering);
+    const offering = this.offer(task, task.args);
     if (!this.journal || task.spec.pinned) {
       task.args = offering.withKnownHashes(task.args);
       return false;
@@ -65,9 +66,31 @@ export class PoolFiles {
     return true;
   }
 
+  /** For a child with files: puts this machine's paths into its arguments, or throws. */
+  takeChild(child: TaskRecord, parent: TaskRecord | undefined): void {
+    const given = [...this.lasting.values()]
+      .flatMap(({ entries }) => entries)
+      .concat(entriesIn(parent?.args ?? ''));
+    const resolved = resolveArguments(child.args, given, this.store);
+    child.args = this.offer(child, resolved).withKnownHashes(resolved);
+  }
+
+  /** Gives a child's result as its parent can fetch it. The files stay until the parent has ended. */
+  async handOn(result: Buffer, parent: TaskRecord): Promise<Payload> {
+    const payload = withFiles(
+      result,
+      this.refsIn(result).map(({ name, path }) => ({ name, path })),
+    );
+    const offering = this.offer(parent, payload);
+    return (parent.agent as AgentRecord | undefined)?.local
+      ? payload
+      : withFiles(payload, await offering.describe());
+  }
+
   /** The task has been delivered. */
   ended(task: TaskRecord): void {
-    this.tasks.get(task)?.end();
+    if (this.tasks.size === 0) return;
+    for (const offering of this.tasks.get(task) ?? []) offering.end();
     this.tasks.delete(task);
   }
 
@@ -82,7 +105,7 @@ export class PoolFiles {
     { ticket, replay }: Describe,
     task: TaskRecord | undefined,
   ): Promise<void> {
-    const offering = ticket > 0 ? task && this.tasks.get(task) : this.lasting.get(replay);
+    const offering = ticket > 0 ? task && this.tasks.get(task)?.[0] : this.lasting.get(replay);
     let entries: Entry[] = [];
     let reason = offering ? '' : 'its files are no longer on offer';
     try {
@@ -112,6 +135,12 @@ export class PoolFiles {
   close(): void {
     for (const offering of this.lasting.values()) offering.end();
     this.lasting.clear();
+  }
+
+  private offer(task: TaskRecord, payload: Payload): Offering {
+    const offering = new Offering(this.offers, payload);
+    if (!this.tasks.get(task)?.push(offering)) this.tasks.set(task, [offering]);
+    return offering;
   }
 
   private readonly store = (): Store => this.engine.depot.store;

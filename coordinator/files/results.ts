@@ -12,6 +12,8 @@ import { freshPath, makeWorkFolder, removeNow } from '../../shared/files/work-fo
 import type { Kept, Store } from '../content/store.js';
 import { keep } from './store.js';
 
+const HANDOVER_MS = 1000;
+
 /** A payload holds its references, so those of a result that is never delivered go when it does. */
 const opened = new WeakMap<Buffer, FileRef[]>();
 
@@ -45,19 +47,22 @@ export function localMover(journalStore: Store | undefined): Mover {
 
 const keepInPlace: Mover['send'] = (given, done) => {
   const taken = takeCaptured(given);
-  if (Array.isArray(taken)) {
-    const payload = withFiles(given, taken);
-    opened.set(
-      payload,
-      taken.map((entry) => keep(dirname(entry.path), entry)),
-    );
-    done({ payload });
-  } else done(taken);
-  return () => {};
+  if (!Array.isArray(taken)) {
+    done(taken);
+    return () => {};
+  }
+  const payload = withFiles(given, taken);
+  opened.set(
+    payload,
+    taken.map((entry) => keep(dirname(entry.path), entry)),
+  );
+  done({ payload });
+  // A child's files stay until its parent is reported, and a moment longer, for the scheduler to hear of the child.
+  return () => void setTimeout(() => payload, HANDOVER_MS).unref();
 };
 
 /** Lays the content out under the entry's name, with links where it can. */
-function open(entry: Entry, store: Store): FileRef {
+export function open(entry: Entry, store: Store): FileRef {
   const members = membersOf(entry);
   const folder = freshPath();
   const needed: Kept[] = [];

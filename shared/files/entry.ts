@@ -18,6 +18,8 @@ export interface Entry extends FileEntry {
   readonly members?: readonly Member[];
   /** What `versionOf` gave when it was hashed for a journal. */
   readonly version?: string;
+  /** In a worker: its path at the coordinator, if it came from there. */
+  readonly origin?: string;
   /** Why it could not be fetched. Only workers are told. */
   readonly problem?: string;
 }

@@ -70,8 +70,8 @@ class Reference implements FileRef {
 }
 Object.defineProperty(Reference, 'name', { value: 'FileRef' });
 
-export function refTo({ name, path }: Entry, keeper?: Keeper): FileRef {
-  return new Reference({ name, path }, keeper);
+export function refTo({ name, path }: Entry, keeper?: Keeper, origin?: string): FileRef {
+  return new Reference({ name, path, origin }, keeper);
 }
 
 /** Marks a file or folder as one that goes wherever the value that holds it goes. Reads nothing yet. */

@@ -106,7 +106,7 @@ export class FakeChildren {
     const [from, workerId] = options.split(' ');
     const worker = task.spec.pinned ? workerId : undefined;
     const submission = this.sim.audit.submitted(task, incarnation, worker, [], true);
-    const key = typeof lineage === 'string' ? lineage : lineage.parentKey && !worker ? `child ${name}` : '';
+    const key = typeof lineage === 'string' ? lineage : lineage.parent.key && !worker ? `child ${name}` : '';
     // The same bytes in each of its lives to the scheduler, and the number of this one to the simulation.
     const args = Object.assign(Buffer.from(name), { toString: () => String(submission.id) });
     const spec = { ...task.spec, priority: task.spec.priority || priority, depth };

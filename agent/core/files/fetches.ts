@@ -55,12 +55,13 @@ export class Fetches {
     const fetch: Fetch = { record, since: this.host.now(), entries, bytes: 0, release: undefined };
     this.all.set(ticket, fetch);
     record.fetching = true;
-    record.onReported = () => {
+    const forget = (): void => {
       this.all.delete(ticket);
       this.waiting.delete(fetch);
       this.ahead.delete(fetch);
       fetch.release?.();
     };
+    record.releases = [forget];
     if (entries.every(({ hash }) => hash)) this.described(ticket, entries);
     else this.queues.outbox.send({ type: 'describe', ticket, replay: 0 });
   }

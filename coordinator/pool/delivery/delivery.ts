@@ -120,14 +120,14 @@ export class Delivery {
     if (this.listeners.has('result'))
       this.listeners.emit('result', { task: this.taskInfo(task), value, worker, durationMs });
     (task.owner as Owner).succeeded(result, value);
-    if (hasFiles(task.args)) this.files.ended(task);
+    this.files.ended(task);
   }
 
   private fail(task: TaskRecord, fault: Fault, failure = this.failureOf(fault)): void {
     const info = fault.args ? { id: task.id, name: task.spec.name, args: fault.args } : this.taskInfo(task);
     this.counts.failed++;
     (task.owner as Owner).failed(task, this.announce(info, failure, task.attempts), fault);
-    if (hasFiles(task.args)) this.files.ended(task);
+    this.files.ended(task);
   }
 
   failureOf({ kind, reason, worker, cause, inPart, failure }: Fault): Failure {

@@ -1,7 +1,14 @@
-import { canonical, encodeThrown } from '../../../shared/codec/index.js';
+import {
+  canonical,
+  EncodingError,
+  encodeThrown,
+  hasFiles,
+  type Payload,
+} from '../../../shared/codec/index.js';
 import { messageOf } from '../../../shared/usage-error.js';
 import type { TaskDefaults } from '../../api/options.js';
 import type { TaskError } from '../../api/task-error.js';
+import { childIdentity } from '../../files/children.js';
 import type { Journal } from '../../journal/journal.js';
 import type { Birth, ChildCall, Lineage } from '../../scheduler/children/birth.js';
 import type { Fault, Succeeded } from '../../scheduler/effects.js';
@@ -31,22 +38,34 @@ export class Children implements Owner {
     try {
       const options = call.options ? (JSON.parse(call.options) as PlanOptions) : NO_OPTIONS;
       const task = this.recordOf(id, call, this.planner.plan('this.apply', call.name, options), options);
+      if (hasFiles(task.args))
+        engine.files.takeChild(task, typeof lineage === 'string' ? undefined : lineage.parent);
       task.key = typeof lineage === 'string' ? lineage : this.keyOf(task, options.key, lineage);
       return { task, fault: engine.checkName(call.name) };
     } catch (error) {
       const task = this.recordOf(
         id,
-        call,
+        // Its error is to show no path that an agent has chosen.
+        hasFiles(call.args) ? { ...call, args: '[]' } : call,
         this.planner.plan('this.apply', call.name || '?', NO_OPTIONS),
         NO_OPTIONS,
       );
-      return { task, fault: { kind: 'thrown', reason: `could not be submitted: ${messageOf(error)}` } };
+      const kind = error instanceof EncodingError ? 'encoding' : 'thrown';
+      return { task, fault: { kind, reason: `could not be submitted: ${messageOf(error)}` } };
     }
   }
 
   succeeded({ task, payload }: Succeeded): void {
-    this.engine.scheduler.families.answer(task, payload, undefined);
-    this.engine.work.end();
+    const { scheduler, files, work } = this.engine;
+    const answer = (outcome: Payload, reportUnseen?: () => void): void => {
+      scheduler.families.answer(task, outcome, reportUnseen);
+      work.end();
+    };
+    const parent = hasFiles(payload) ? scheduler.families.parentOf(task) : undefined;
+    if (!parent) return answer(payload);
+    files
+      .handOn(payload as Buffer, parent)
+      .then(answer, (error: unknown) => answer(encodeThrown(error), () => {}));
   }
 
   failed(task: TaskRecord, error: TaskError, { kind }: Fault): void {
@@ -73,11 +92,17 @@ export class Children implements Owner {
   private keyOf(
     task: TaskRecord,
     key: string | undefined,
-    { parentKey, equals }: Exclude<Lineage, string>,
+    { parent: { key: parentKey }, equals }: Exclude<Lineage, string>,
   ): string {
     const { journal, engine } = this;
     if (!journal || !parentKey || task.spec.pinned) return '';
-    const identity = canonical(key === undefined ? engine.delivery.taskInfo(task).args : { key });
+    const identity = canonical(
+      hasFiles(task.args)
+        ? childIdentity(task.args, key)
+        : key === undefined
+          ? engine.delivery.taskInfo(task).args
+          : { key },
+    );
     const first = journal.childKeyOf(parentKey, task.spec.name, identity, 0);
     const earlier = equals.get(first) ?? 0;
     equals.set(first, earlier + 1);

@@ -14,7 +14,7 @@ export interface ChildCall {
 }
 
 /** Its key in the journal, or what to derive that from: its parent's, and the count of its equal siblings so far. */
-export type Lineage = string | { readonly parentKey: string; readonly equals: Map<string, number> };
+export type Lineage = string | { readonly parent: TaskRecord; readonly equals: Map<string, number> };
 
 /** Makes the record of a child, whose owner passes its outcome to `Families.answer`. With a `fault` it cannot run. */
 export type Birth = (call: ChildCall, lineage: Lineage) => { task: TaskRecord; fault: Fault | undefined };

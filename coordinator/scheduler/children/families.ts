@@ -54,10 +54,16 @@ export class Families {
     }
     const { priority, depth: parentDepth = 0 } = parent.spec;
     const call: ChildCall = { name, options, args: payload, priority, depth: parentDepth + 1 };
-    const { task, fault } = this.listener.birth(call, { parentKey: parent.key, equals: family.equals });
+    const { task, fault } = this.listener.birth(call, { parent, equals: family.equals });
     if (task.spec.pinned) family.volatile = true;
     family.children.set(number, this.add(task, call, number, family));
     this.start(task, fault ?? this.killers.recall(root, task));
+  }
+
+  /** Undefined once nobody is left to take the child's result. */
+  parentOf(task: TaskRecord): TaskRecord | undefined {
+    const parent = this.children.get(task)?.family?.parent;
+    return parent?.state === 'done' ? undefined : parent;
   }
 
   waits(parent: TaskRecord, { heard, awaited }: Waiting): void {

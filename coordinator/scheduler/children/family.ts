@@ -1,4 +1,4 @@
-import type { Payload } from '../../../shared/codec/index.js';
+import { hasFiles, type Payload } from '../../../shared/codec/index.js';
 import type { ChildOutcome } from '../../../shared/protocol/messages.js';
 import type { AgentRecord } from '../agent-record.js';
 import type { Limits } from '../limits.js';
@@ -79,6 +79,8 @@ export class Family {
     const followUps = [...this.children.values()].flatMap(({ task: { key }, call }): FollowUp[] => [
       { ...call, key },
     ]);
+    // Only the parent can give a follow-up its files again.
+    if (followUps.some(({ args }) => hasFiles(args))) return undefined;
     return withFollowUps(result, followUps);
   }
 

@@ -123,6 +123,20 @@ test('a task goes where its files are, unless a worker would be idle', async () 
   expect(text(last.path)).toHaveLength(MIB + 4);
   expect(sent() - before).toBeLessThan(MIB / 4);
 
+  // Children on another agent get the parent's input, which does not come back for that, and files that it has made.
+  const { up } = a.link.bytes;
+  expect(
+    await pool.apply('delegate', [input, { requires: { name: 'b' } }], { requires: { name: 'a' } }),
+  ).toBe('b');
+  expect(a.link.bytes.up - up).toBeLessThan(MIB / 4);
+  const family = await pool.apply('parent', [input, join(dir, 'later'), { requires: { name: 'b' } }], {
+    requires: { name: 'a' },
+  });
+  expect(family).toMatchObject({ joined: `${text(input.path)}+own+`, missing: 'encoding' });
+  expect(text(family.a.path)).toHaveLength(MIB + 1);
+  await pool.idle();
+  expect(text(join(dir, 'later'))).toBe('follow-up');
+
   // The fetch takes about twice the timeout.
   a.link.delayMs = 15;
   const options = { requires: { name: 'a' }, timeoutMs: 500 };

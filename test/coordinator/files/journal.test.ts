@@ -15,6 +15,12 @@ export function shout(ref) {
   writeFileSync(this.scratch + '/' + ref.name, readFileSync(path, 'utf8') + '!');
   return file(this.scratch + '/' + ref.name);
 }
+export async function twice(ref) {
+  writeFileSync(this.scratch + '/own', 'own');
+  const shouted = await this.apply('shout', [await this.apply('shout', [ref])]);
+  await this.apply('shout', [file(this.scratch + '/own')]);
+  throw new Error(readFileSync(shouted.path, 'utf8'));
+}
 export const echo = (value) => value;`;
 
 test('on resume a task runs again if and only if its files have changed, and stored results have theirs', async () => {
@@ -69,6 +75,17 @@ test('on resume a task runs again if and only if its files have changed, and sto
 
   writeFileSync(join(dir, 'model'), '2');
   expect((await run())[1]).toBe('a a b keyed tree');
+});
+
+test('children with files are not run again for a parent that is', async () => {
+  const dir = folder({ 'tasks.ts': TASKS, a: 'a' });
+  const options = { workers: 1, journal: join(dir, 'journal'), data: { log: join(dir, 'log') } };
+  for (let run = 0; run < 2; run++) {
+    const pool = await createPool(join(dir, 'tasks.ts'), options);
+    expect((await failure(pool.apply('twice', [file(join(dir, 'a'))]))).cause.message).toBe('a!!');
+    await pool.close();
+    expect(text(join(dir, 'log'))).toBe('a a own ');
+  }
 });
 
 test('tasks that wait to be hashed keep their order, fail clearly and can be cancelled', async () => {

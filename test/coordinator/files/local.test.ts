@@ -50,6 +50,15 @@ test('local workers read the original, and their results stay until they are dis
   input[Symbol.dispose]();
   expect(text(input.path)).toBe('in');
 
+  const family = await pool.apply('parent', [input, join(dir, 'later')]);
+  await pool.idle();
+  expect([family.joined, family.missing, text(family.a.path), text(join(dir, 'later'))]).toEqual([
+    'in+own+',
+    'encoding',
+    'in+',
+    'follow-up',
+  ]);
+
   const { root, inner } = await pool.apply('writeFolder');
   const site = join(folder({ 'site/stale': '' }), 'site');
   await root.saveAs(site);
@@ -75,7 +84,7 @@ test('what cannot travel fails clearly, and scratch goes however a task ends', a
   for (const [task, message] of [
     [pool.apply('look', [file(join(dir, 'gone'))], { retries: 2 }), `the file ${dir}/gone does not exist`],
     [pool.apply('look', [file(join(dir, 'fifo'))]), 'neither a file nor a folder'],
-    [pool.apply('name', [join(dir, 'gone')]), `the file ${dir}/gone of its result`],
+    [pool.apply('name', [join(dir, 'gone')]), `the file ${dir}/gone cannot be sent`],
     [pool.apply('emitFile', [input], { onEvent: () => {} }), 'event holds the file "in.txt"'],
   ] as const) {
     expect(await failure(task)).toMatchObject({

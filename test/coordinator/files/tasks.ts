@@ -55,6 +55,17 @@ export async function holdUntil(ref, path) {
   return this.worker.agent;
 }
 export function where(ref) { return this.worker.agent; }
+export const join2 = (a, b) => text(a) + text(b);
+export const keepText = (ref, path) => writeFileSync(path, text(ref));
+export async function parent(input, path, options) {
+  const own = write.call(this, 'own');
+  const [a, b] = await Promise.all([this.apply('append', [input], options), this.apply('append', [own], options)]);
+  const joined = await this.apply('join2', [a, write.call(this, text(b), 'again')], options);
+  const missing = await this.apply('look', [file('gone')]).catch((error) => error.kind);
+  this.apply('keepText', [write.call(this, 'follow-up', 'last'), path], options);
+  return { joined, missing, a };
+}
+export function delegate(input, options) { return this.apply('where', [input], options); }
 export function copy(ref) { return write.call(this, readFileSync(ref.path), ref.name); }
 `;
 

@@ -25,6 +25,12 @@ export function extendFile(input, inFolder, tail) {
   return put(join(this.scratch, input.name), inFolder, Buffer.concat([bytes, Buffer.from(tail)]));
 }
 
+/** Passes on a file that it was given, and then one that it has made of its child's result. */
+export async function extendThroughChildren(input, inFolder, tail) {
+  const middle = await this.apply('extendFile', [input, inFolder, '']);
+  return this.apply('extendFile', [extendFile.call(this, middle, inFolder, tail), inFolder, '']);
+}
+
 export default {
   weight: 3,
   async play({ id, random, apply, folder }) {
@@ -36,7 +42,11 @@ export default {
     const own = join(folder, `files-${id}`);
     let last = put(join(own, name), inFolder, expected);
     for (let step = random.int(1, 3); step > 0; step--) {
-      const next = apply('extendFile', [last, inFolder, `${step}`]);
+      const next = apply(random.chance(0.3) ? 'extendThroughChildren' : 'extendFile', [
+        last,
+        inFolder,
+        `${step}`,
+      ]);
       if (random.chance(0.5)) last[Symbol.dispose]();
       expected = Buffer.concat([expected, Buffer.from(`${step}`)]);
       last = await next;
