@@ -144,7 +144,7 @@ export class Scheduler {
     if (fleet.clock !== this.checkedAt) {
       this.checkedAt = fleet.clock;
       const warn = (text: string): void => world.emit({ type: 'warning', text });
-      this.starvation.check(placement, now, warn);
+      this.starvation.check(placement, this.outlook, now, warn);
       this.quota.check(now, warn);
       if (families.size > 0) releaseStranded(fleet);
     }

@@ -1,3 +1,4 @@
+import type { Outlook } from './outlook.js';
 import { type Backlog, type Placement, sizeOf } from './placement.js';
 
 const PATIENCE_MS = 10_000;
@@ -10,7 +11,7 @@ export class Starvation {
   private readonly warned = new Set<string>();
 
   /** Call about once a second. Also forgets the backlogs that have emptied. */
-  check(placement: Placement, now: number, warn: (text: string) => void): void {
+  check(placement: Placement, outlook: Outlook | undefined, now: number, warn: (text: string) => void): void {
     for (const backlog of placement.backlogs.values()) {
       if (sizeOf(backlog) === 0) {
         placement.backlogs.delete(backlog.key);
@@ -18,7 +19,9 @@ export class Starvation {
       }
       const states = placement.workersFor(backlog).map(({ state }) => state);
       const served = states.some((state) => state !== 'starting' && state !== 'failed');
-      if (served || !this.since.has(backlog)) this.since.set(backlog, now);
+      // A host that is still being set up shows its own progress.
+      const coming = states.length === 0 && outlook?.expects(backlog.requires);
+      if (served || coming || !this.since.has(backlog)) this.since.set(backlog, now);
       if (now - (this.since.get(backlog) ?? now) < PATIENCE_MS) continue;
       if (this.warned.has(backlog.key) || this.warned.size >= MAX_WARNINGS) continue;
       this.warned.add(backlog.key);

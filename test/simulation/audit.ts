@@ -5,6 +5,7 @@ import type { Fault } from '../../coordinator/scheduler/effects.js';
 import { satisfies } from '../../coordinator/scheduler/task-record.js';
 import { isVolatile } from './children.js';
 import { mayFailForFiles, textOf } from './files.js';
+import { HOSTS_FAILED } from './hosts.js';
 import type { Task } from './scenario.js';
 import type { Simulation } from './simulation.js';
 import { demand } from './violation.js';
@@ -242,7 +243,11 @@ export class Audit {
     );
     // A suspect that depends on other tasks cannot be cleared by running alone.
     const uncleared = waived && fault.kind === 'lost' && (this.anyUsedSharedObjects || this.anyChildren);
-    demand(uncleared || this.deserves(submission, fault), 'innocents are spared', what);
+    demand(
+      uncleared || fault === HOSTS_FAILED || this.deserves(submission, fault),
+      'innocents are spared',
+      what,
+    );
   }
 
   private deserves(submission: Submission, { kind, worker, reason }: Fault): boolean {

@@ -5,6 +5,7 @@ import type { Notice, Packet, ToAgent, ToCoordinator } from '../../shared/protoc
 import { checkScheduler } from './bookkeeping.js';
 import { FakeChildren } from './children.js';
 import { describe, textOf } from './files.js';
+import { FakeHosts } from './hosts.js';
 import { FakeJournal } from './journal.js';
 import { Liveness } from './liveness.js';
 import { FakeMachine } from './machine.js';
@@ -29,6 +30,7 @@ export class FakeCoordinator {
   private readonly journal: FakeJournal | undefined;
   private readonly wake: () => void;
   private readonly localAgent: FakeMachine | undefined;
+  private readonly hosts: FakeHosts | undefined;
   private effects: Effect[] = [];
   private ending: 'closed' | 'terminated' | undefined;
 
@@ -72,6 +74,7 @@ export class FakeCoordinator {
     );
     if (localWorkers > 0) this.localAgent = this.joinLocalAgent(localWorkers);
     this.children = new FakeChildren(sim, this);
+    this.hosts = sim.scenario.hosts && new FakeHosts(sim, this, sim.scenario.hosts);
     this.program = new Program(sim, this, this.wake);
   }
 
@@ -149,6 +152,7 @@ export class FakeCoordinator {
     const { scheduler, program, sim, effects } = this;
     const next = scheduler.advance();
     this.liveness.check(scheduler.fleet);
+    this.hosts?.check(effects);
     if (effects.length > 0) this.effects = [];
     for (const effect of effects) {
       if (effect.type === 'succeeded' || effect.type === 'failed') program.settle(effect);

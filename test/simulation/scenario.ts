@@ -3,6 +3,7 @@ import type { Policy } from '../../coordinator/scheduler/task-record.js';
 import type { Payload } from '../../shared/codec/index.js';
 import type { TaskSpec } from '../../shared/protocol/tasks.js';
 import type { TaskFiles } from './files.js';
+import type { HostsPlan } from './hosts.js';
 import type { Random } from './random.js';
 
 const FAULTS = [
@@ -109,6 +110,7 @@ export function scenarioOf(random: Random) {
     localWorkers: random.pick([0, 0, 1, 2]),
     agents: random.int(1, 3),
     data: '' as Payload,
+    hosts: undefined as HostsPlan | undefined,
     workersEach: undefined as number | undefined,
     latencyMs: random.spread(0.1, 30),
     syncMs: random.spread(0.2, 40),

@@ -5,6 +5,7 @@ import { addChildren } from './children.js';
 import { FakeCoordinator } from './coordinator.js';
 import { strike } from './faults.js';
 import { addFiles } from './files.js';
+import { addHosts } from './hosts.js';
 import { Disk } from './journal.js';
 import { FakeMachine } from './machine.js';
 import { Random } from './random.js';
@@ -18,7 +19,7 @@ export type Trace = (who: string, what: string, detail?: unknown) => void;
 /** Adds to a scenario, from random numbers of its own. */
 export type Twist = (scenario: Scenario, random: Random) => void;
 
-const TWISTS: readonly Twist[] = [addBadWorkers, addFiles, addChildren];
+const TWISTS: readonly Twist[] = [addBadWorkers, addFiles, addChildren, addHosts];
 const MAX_MS = 600_000;
 const MAX_STEPS = 300_000;
 
