@@ -5,6 +5,7 @@ import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { fewChunks } from './chunks.mjs';
 import { buildCommonJs } from './commonjs.mjs';
 import { buildLibraries, useLibraries } from './libraries.mjs';
 
@@ -22,7 +23,7 @@ const entryPoints = {
 };
 const inject = ['shared/real-timers.ts'];
 
-await build({
+const split = {
   entryPoints: Object.fromEntries(Object.entries(entryPoints).filter(([, file]) => existsSync(file))),
   outdir: 'dist',
   bundle: true,
@@ -34,7 +35,13 @@ await build({
   plugins: [useLibraries],
   inject,
   logLevel: 'warning',
-});
+};
+const chunks = await fewChunks(
+  split,
+  [entryPoints.index, entryPoints['worker-main']],
+  [entryPoints.cli, 'agent/serve.ts'],
+);
+await build({ ...split, plugins: [useLibraries, chunks] });
 await buildLibraries(inject);
 await buildCommonJs({ index: entryPoints.index, worker: entryPoints.worker }, inject);
 // Its text is passed to a host's Node.js, so it must stand alone.
