@@ -1,10 +1,10 @@
 // Builds the package as CommonJS too, for Jest, whose `require` cannot load an ES module. Node.js never uses this build.
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
-export function buildCommonJs(entryPoints, inject) {
+export async function buildCommonJs(entryPoints, inject) {
   const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
-  return build({
+  await build({
     entryPoints,
     outdir: 'dist/commonjs',
     outExtension: { '.js': '.cjs' },
@@ -22,4 +22,9 @@ export function buildCommonJs(entryPoints, inject) {
     },
     logLevel: 'warning',
   });
+  for (const [name, source] of Object.entries(entryPoints))
+    writeFileSync(
+      `dist/commonjs/${name}.d.cts`,
+      `export * from '../types/${source.replace(/ts$/, 'js')}';\n`,
+    );
 }

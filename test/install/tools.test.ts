@@ -48,8 +48,9 @@ test('c8 reports exactly the lines that no worker ran', async () => {
       'export function twice(n: number) {\n  if (n > 0) return 2 * n;\n  console.log(n);\n  return 0;\n}\n',
   });
   const { stdout } = await start([tool('c8/bin/c8.js'), process.execPath, 'job.js'], { cwd }).ended;
-  expect(stdout).toMatch(/tasks\.ts .*\| 5-6,9-11 *\n/);
-  expect(stdout).toMatch(/twice\.ts .*\| 3-5 *\n/);
+  // As for plain JavaScript, a line counts as missed only if none of it ran.
+  expect(stdout).toMatch(/tasks\.ts .*\| 5-6,10-11 *\n/);
+  expect(stdout).toMatch(/twice\.ts .*\| 3-4 *\n/);
 });
 
 test('Jest requires it as it comes, under fake timers from the start', async () => {
