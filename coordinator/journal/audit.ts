@@ -52,9 +52,14 @@ export async function audit(disk: Disk): Promise<Audit | undefined> {
 
   const contents = new Contents();
   const [results, facts, copied] = [new Numbers(), new Numbers(), new Numbers()];
-  const copyEnd = await copy.scan(id, 0, (record) => copied.add(numberOf(record)));
+  let soundBytes = 0;
+  await copy.scan(id, 0, (record) => {
+    soundBytes += record.length;
+    copied.add(numberOf(record));
+  });
   const uncopied: Buffer[] = [];
   const logEnd = await log.scan(id, 0, (record, offset) => {
+    soundBytes += record.length;
     contents.note(record, offset);
     if (kindOf(record) === Kind.Result) return results.add(numberOf(record));
     facts.add(numberOf(record));
@@ -67,7 +72,7 @@ export async function audit(disk: Disk): Promise<Audit | undefined> {
   const unlogged = facts.missingUpTo(counts.facts) > 0 ? await lacking(copy, id, facts) : [];
   const onlyOnce = [...uncopied, ...unlogged];
   const synced = tally ?? counts;
-  const untidy = logEnd < log.size || copyEnd < copy.size;
+  const untidy = soundBytes < log.size + copy.size;
 
   // A torn end is cut off, unless it is what damage left of records, which someone may still want to look at.
   if (tally && results.highest >= tally.results && facts.highest >= tally.facts && logEnd < log.size)
