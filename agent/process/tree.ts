@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { closeSync, openSync, readdirSync, readFileSync, readSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { figureIn } from './memory.js';
 
@@ -28,8 +28,21 @@ function read<Content>(get: () => Content, fallback: Content): Content {
   }
 }
 
+let page: Buffer | undefined;
+
+/** It is called for every process of the machine, where `readFileSync` would take twice the calls and a new buffer. */
 function readProc(pid: number, file: string): string {
-  return read(() => readFileSync(`/proc/${pid}/${file}`, 'latin1'), '');
+  const path = `/proc/${pid}/${file}`;
+  const buffer = (page ??= Buffer.allocUnsafeSlow(32 * 1024));
+  return read(() => {
+    const fd = openSync(path, 'r');
+    try {
+      const bytes = readSync(fd, buffer, 0, buffer.length, null);
+      return bytes < buffer.length ? buffer.toString('latin1', 0, bytes) : readFileSync(path, 'latin1');
+    } finally {
+      closeSync(fd);
+    }
+  }, '');
 }
 
 /** Empty where there is no /proc. */

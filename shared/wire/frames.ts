@@ -38,15 +38,32 @@ export function framesOf(packet: Packet<AnyMessage>): Frame[] {
     else if ('payload' in message) body.raw(message.payload);
     return { payloadBytes: body.length - start, [message.type]: message };
   });
-  const small = body.length <= PIECE_BYTES;
-  const chunks = body.take();
-  const frames: Frame[] = [];
-  for (const chunk of small && chunks.length > 1 ? [Buffer.concat(chunks)] : chunks) {
-    const size = Math.ceil(chunk.length / Math.max(1, Math.round(chunk.length / PIECE_BYTES)));
-    for (let at = 0; at < chunk.length; at += size) frames.push({ piece: chunk.subarray(at, at + size) });
-  }
+  const frames = piecesOf(body.length, body.take()).map((piece): Frame => ({ piece }));
   frames[0] = { packet: { ack: packet.ack, messages }, piece: frames[0]?.piece ?? EMPTY };
   return frames;
+}
+
+/** Pieces of one size. A frame costs more than a copy, so short chunks are joined to their neighbours. */
+function piecesOf(bytes: number, chunks: readonly Buffer[]): Buffer[] {
+  const size = Math.ceil(bytes / Math.max(1, Math.round(bytes / PIECE_BYTES)));
+  const pieces: Buffer[] = [];
+  let parts: Buffer[] = [];
+  let room = Math.min(size, bytes);
+  let left = bytes;
+  for (const chunk of chunks) {
+    for (let at = 0; at < chunk.length; ) {
+      const part = chunk.subarray(at, at + room);
+      parts.push(part);
+      at += part.length;
+      left -= part.length;
+      room -= part.length;
+      if (room > 0) continue;
+      pieces.push(parts.length === 1 ? part : Buffer.concat(parts));
+      parts = [];
+      room = Math.min(size, left);
+    }
+  }
+  return pieces;
 }
 
 /** Puts packets together again from their frames. */
