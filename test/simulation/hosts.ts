@@ -67,10 +67,12 @@ export class FakeHosts implements Outlook {
         this.expects(task.policy.requires);
       demand(!early, 'a failed set-up waits for other hosts', () => task.spec.name);
     }
-    // One with a limit fails when that lets it through.
+    // One that waits for a limit or a retry fails when its turn comes.
+    const backlogs = [...this.coordinator.scheduler['placement'].backlogs.values()];
+    const queues = backlogs.flatMap((backlog) => Object.values(backlog));
     const before = this.stranded;
     this.stranded = [...this.coordinator.program.open.keys()].filter(
-      (task) => task.state === 'queued' && !task.policy.limit && this.isStranded(task),
+      (task) => task.queue && queues.includes(task.queue) && this.isStranded(task),
     );
     for (const task of before)
       demand(!this.stranded.includes(task), 'stranded tasks fail', () => task.spec.name);
