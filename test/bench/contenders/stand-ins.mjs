@@ -17,16 +17,16 @@ function standIn(listener) {
       ticket,
       outcome: Outcome.Succeeded,
       aborted: false,
-      bloated: false,
+      overMemory: false,
       durationMs,
       payload,
     };
   };
-  const run = ({ assignments }) => {
-    const [first] = assignments;
+  const run = ({ attempts }) => {
+    const [first] = attempts;
     const ms = first.spec.name === 'block' ? decode(first.args)[0] : 0;
     if (ms > 0) return setTimeout(() => listener.heard(resultOf(first, ms)), ms);
-    spool = assignments.map((assignment) => resultOf(assignment, 0.002));
+    spool = attempts.map((attempt) => resultOf(attempt, 0.002));
     const last = spool.pop();
     return setImmediate(() => listener.heard(last));
   };
@@ -40,6 +40,7 @@ function standIn(listener) {
       else if (message.type === 'stop') exit();
     },
     readSpool: () => spool.splice(0),
+    readMark() {},
     kill: exit,
     credit() {},
     throttle() {},
