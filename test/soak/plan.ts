@@ -29,5 +29,7 @@ export function planOf(seed: number, steps: number, features: string[]) {
       agent: random.int(0, 1),
       lastsMs: Math.round(random.spread(300, 8000)),
     })),
+    /** One more agent, started over SSH. A `cut` also kills its connection. */
+    ssh: random.chance(0.35),
   };
 }

@@ -5,6 +5,7 @@ import { appendFileSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { delayedLink } from '../support/delay.mjs';
 import { freePort, isAlive, until } from '../support/system.js';
+import { Host } from './host.js';
 import type { Plan } from './plan.js';
 import { ROOT, writeProject } from './project.js';
 
@@ -21,10 +22,11 @@ export class Round {
   private readonly links: Awaited<ReturnType<typeof delayedLink>>[] = [];
   private readonly workerPids = new Set<number>();
   private readonly openSteps = new Set<string>();
-  private program: ChildProcess | undefined;
+  private program?: ChildProcess;
+  private host?: Host;
   private listen = '';
   private stepsEnded = 0;
-  private watchdog: NodeJS.Timeout | undefined;
+  private watchdog?: NodeJS.Timeout;
   private finish = (_failure?: Error) => {};
 
   /** Everything is written under `folder`, the output of all processes to its file `log`. */
@@ -40,6 +42,7 @@ export class Round {
     });
     mkdirSync(join(folder, 'notes'));
     await writeProject(join(folder, 'project'), plan.features);
+    if (plan.ssh) this.host = new Host(join(folder, 'host'));
     this.listen = `127.0.0.1:${await freePort()}`;
     for (const { roundTripMs } of plan.agents) this.links.push(await delayedLink(this.listen, roundTripMs));
     this.watchdog = setTimeout(
@@ -57,7 +60,7 @@ export class Round {
       10_000,
     );
     await until(() => this.children.size === 0).finally(() => clearTimeout(impatience));
-    await until(() => ![...this.workerPids].some(isAlive));
+    await until(() => ![...this.workerPids].some(isAlive) && !this.host?.processes().length);
   }
 
   /** Ends whatever is left. */
@@ -65,6 +68,7 @@ export class Round {
     clearTimeout(this.watchdog);
     for (const child of this.children) this.end(child, 'SIGKILL');
     for (const link of this.links) link.close();
+    this.host?.kill();
   }
 
   private log(who: string, text: unknown) {
@@ -79,6 +83,7 @@ export class Round {
     mkdirSync(cwd, { recursive: true });
     const env = {
       ...process.env,
+      ...this.host?.env,
       WARMPOOL_TOKEN: this.token,
       XDG_CACHE_HOME: `${cwd}-cache`,
       NODE_EXTRA_CA_CERTS: undefined,
@@ -115,7 +120,7 @@ export class Round {
     const { plan, listen } = this;
     const program = this.start(
       'project',
-      ['run', 'job.js', '--', JSON.stringify({ plan, listen, resumed })],
+      ['run', 'job.js', ...(this.host?.flags ?? []), '--', JSON.stringify({ plan, listen, resumed })],
       'ipc',
     );
     this.program = program;
@@ -136,6 +141,7 @@ export class Round {
     const agent = this.agents[index];
     const { program } = this;
     this.log('FAULT', `${kind}, agent${index}, ${lastsMs} ms`);
+    if (kind === 'cut') this.host?.cut();
     if (kind === 'cut') this.links[index].cut();
     else if (kind === 'pauseAgent') {
       agent.kill('SIGSTOP');
