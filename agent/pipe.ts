@@ -1,7 +1,7 @@
 // The private pipe between an agent and one of its workers.
 import type { Payload } from '../shared/codec/index.js';
 import type { WorkerInfo } from '../shared/identity.js';
-import { type ByteReader, ByteWriter } from '../shared/protocol/bytes.js';
+import { ByteReader, ByteWriter } from '../shared/protocol/bytes.js';
 import type {
   CallFields,
   ChildOutcome,
@@ -11,6 +11,7 @@ import type {
   Waiting,
 } from '../shared/protocol/messages.js';
 import { type Attempt, type Outcome, readAttempts, writeAttempts } from '../shared/protocol/tasks.js';
+import type { Tray } from './tray.js';
 
 /** The worker reads messages from this descriptor as its event loop allows. */
 export const INBOX_FD = 3;
@@ -22,7 +23,7 @@ export const OUTBOX_FD = 4;
  * always come first.
  */
 export const SPOOL_FD = 5;
-/** A file that comes with the spool. Before it begins a batch, the worker writes its `Mark` there, as two f64. */
+/** A file that comes with the spool. Before it begins a batch, the worker writes its `Mark` there, as two f64. It holds the trays too. */
 export const MARK_FD = 6;
 
 export interface Mark {
@@ -129,14 +130,20 @@ export type FromWorker =
   | { readonly type: 'warning'; readonly text: string };
 
 // A frame is a u32 length, a tag and a body. The two frequent messages are packed, the rest are JSON.
-const Tag = { Json: 0, Batch: 1, Result: 2 } as const;
+const Tag = { Json: 0, Batch: 1, Result: 2, InTray: 3 } as const;
 const out = new ByteWriter();
 
-export function packMessage(message: ToWorker | FromWorker): Buffer[] {
+/** A long message goes into the `tray` if it can, and what is returned then only says so. */
+export function packMessage(message: ToWorker | FromWorker, tray?: Tray): Buffer[] {
   const length = writeFrame(message);
   const chunks = out.take();
   (chunks[0] as Buffer).writeUInt32LE(length);
-  return chunks;
+  const bytes = tray?.put(chunks);
+  if (!bytes) return chunks;
+  out.u32(5);
+  out.u8(Tag.InTray);
+  out.u32(bytes);
+  return out.take();
 }
 
 /** For a small message that is written at once. Unlike `packMessage`, it makes no buffer. */
@@ -174,7 +181,7 @@ function writeFrame(message: ToWorker | FromWorker): number {
   return out.length - 4;
 }
 
-export function unpackMessage(input: ByteReader): ToWorker | FromWorker {
+export function unpackMessage(input: ByteReader, tray?: Tray): ToWorker | FromWorker {
   const length = input.u32();
   const tag = input.u8();
   if (tag === Tag.Result) {
@@ -193,6 +200,7 @@ export function unpackMessage(input: ByteReader): ToWorker | FromWorker {
       payload,
     };
   }
+  if (tag === Tag.InTray && tray) return unpackMessage(new ByteReader(tray.take(input.u32())));
   if (tag === Tag.Batch) {
     return {
       type: 'batch',

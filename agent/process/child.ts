@@ -90,7 +90,7 @@ export class Child implements WorkerProcess {
     const inbox = this.pipes[INBOX_FD];
     if (!inbox || this.dead) return;
     if (message.type === 'batch' && this.concurrency === 1) this.spool?.rewind();
-    const chunks = packMessage(message);
+    const chunks = packMessage(message, this.spool?.toWorker);
     if (chunks.length === 1) return void inbox.write(chunks[0] as Buffer);
     inbox.cork();
     for (const chunk of chunks) inbox.write(chunk);
@@ -151,7 +151,7 @@ export class Child implements WorkerProcess {
   }
 
   private listen(child: ChildProcess, tree: Tree): void {
-    const reader = new MessageReader<FromWorker>();
+    const reader = new MessageReader<FromWorker>(this.spool?.fromWorker);
     const pipes = this.pipes.slice(1);
     const [stdout, stderr, inbox, outbox] = pipes as [Socket, Socket, Socket, Socket];
     stdout.on('data', (chunk: Buffer) => this.stdout.write(chunk));

@@ -1,11 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import { closeSync, ftruncateSync, openSync, readSync, unlinkSync, writeSync } from 'node:fs';
+import { closeSync, ftruncateSync, openSync, readSync, statfsSync, unlinkSync, writeSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Mark, Result } from '../pipe.js';
 import { MessageReader } from '../pipe-reader.js';
+import { TRAY_AT, Tray } from '../tray.js';
 
 const REWIND_BYTES = 256 * 1024;
+/** A container's /dev/shm is mostly small, and what is there is needed by browsers. */
+const ROOM_FOR_TRAYS = 2 ** 30;
 
 function openNameless(directory: string, flags: string): number {
   const path = join(directory, `warmpool-${randomUUID()}`);
@@ -18,6 +21,8 @@ function openNameless(directory: string, flags: string): number {
 export class Spool {
   readonly fd: number;
   readonly markFd: number;
+  readonly toWorker: Tray;
+  readonly fromWorker: Tray;
   private position = 0;
   private reader = new MessageReader<Result>();
 
@@ -30,7 +35,11 @@ export class Spool {
         const [fd, markFd] = fds as [number, number];
         // Takes the room now, so that a full disk cannot keep the worker from writing.
         writeSync(markFd, new Float64Array(2));
-        return new Spool(fd, markFd);
+        const spool = new Spool(fd, markFd);
+        const { bavail, bsize } = statfsSync(directory);
+        if (bavail * bsize >= ROOM_FOR_TRAYS)
+          for (const tray of [spool.toWorker, spool.fromWorker]) tray.open();
+        return spool;
       } catch {
         for (const fd of fds) closeSync(fd);
       }
@@ -41,6 +50,8 @@ export class Spool {
   private constructor(fd: number, markFd: number) {
     this.fd = fd;
     this.markFd = markFd;
+    this.toWorker = new Tray(markFd, TRAY_AT.toWorker);
+    this.fromWorker = new Tray(markFd, TRAY_AT.fromWorker);
   }
 
   readMark(): Mark {

@@ -11,6 +11,7 @@ import {
   type Result,
   SPOOL_FD,
 } from '../pipe.js';
+import { TRAY_AT, Tray } from '../tray.js';
 
 /** How far a worker's events may be ahead of their consumer. */
 const EVENT_CREDIT = 4 * 1024 * 1024;
@@ -58,6 +59,7 @@ function appendLargeToSpool(result: Result): number {
 /** What a worker says to its agent. Every write blocks, so what has been said survives a crash. */
 export class Channel {
   private readonly hasSpool: boolean;
+  private readonly tray: Tray | undefined;
   private spoolRoom = 0;
   private readonly mark = new Float64Array(2);
   private batches = 0;
@@ -65,6 +67,7 @@ export class Channel {
 
   constructor(hasSpool: boolean) {
     this.hasSpool = hasSpool;
+    this.tray = hasSpool ? new Tray(MARK_FD, TRAY_AT.fromWorker) : undefined;
   }
 
   /** Must precede the start of a batch's tasks. */
@@ -86,7 +89,7 @@ export class Channel {
 
   send(message: FromWorker): void {
     this.cutBatch();
-    const chunks = packMessage(message);
+    const chunks = packMessage(message, this.tray);
     // In one call, so that the agent is not woken for the head alone.
     let written = chunks.length > 1 ? blocking(() => writevSync(OUTBOX_FD, chunks)) : 0;
     for (const chunk of chunks) {

@@ -1,7 +1,8 @@
 // The program of a worker process. Its one argument is its title.
 import { Socket } from 'node:net';
-import { INBOX_FD, type ToWorker } from '../pipe.js';
+import { INBOX_FD, MARK_FD, type ToWorker } from '../pipe.js';
 import { MessageReader } from '../pipe-reader.js';
+import { TRAY_AT, Tray } from '../tray.js';
 import { Lifecycle } from './lifecycle.js';
 
 process.title = process.argv.pop() ?? 'warmpool-worker';
@@ -22,7 +23,7 @@ for (const name of ['stdout', 'stderr'] as const) {
 if (process.execArgv.some((flag) => flag.startsWith('--inspect')))
   process.on('exit', () => process.getBuiltinModule('node:inspector').close());
 
-const reader = new MessageReader<ToWorker>();
+const reader = new MessageReader<ToWorker>(new Tray(MARK_FD, TRAY_AT.toWorker));
 let lifecycle: Lifecycle | undefined;
 
 const onOrphaned = (): void => (lifecycle ? lifecycle.perish() : process.exit(1));

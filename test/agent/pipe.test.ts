@@ -1,7 +1,11 @@
+import { closeSync, openSync } from 'node:fs';
+import { join } from 'node:path';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { packMessage } from '../../agent/pipe.js';
 import { MessageReader } from '../../agent/pipe-reader.js';
+import { TRAY_AT, Tray } from '../../agent/tray.js';
+import { folder } from '../support/processes.js';
 
 test('messages survive any cutting of the stream, whether it is handed over or read in place', () => {
   const payloads = fc.array(
@@ -36,4 +40,23 @@ test('messages survive any cutting of the stream, whether it is handed over or r
     }),
     { seed: 1, numRuns: 200 },
   );
+});
+
+test('a long message takes the tray only while that is open and free, and keeps its place in the order', () => {
+  const fd = openSync(join(folder(), 'mark'), 'w+');
+  onTestFinished(() => closeSync(fd));
+  const tray = new Tray(fd, TRAY_AT.fromWorker);
+  const reader = new MessageReader(tray);
+  const pack = (fill, size = 300_000) =>
+    Buffer.concat(packMessage({ type: 'event', ticket: fill, payload: Buffer.alloc(size, fill) }, tray));
+  const frames = [pack(1)];
+  tray.open();
+  frames.push(pack(2, 5_000_000), pack(3), pack(4));
+  const messages = reader.read(Buffer.concat(frames));
+  frames.push(pack(5));
+  messages.push(...reader.read(frames[4]));
+  expect(frames.map(({ length }) => length < 100)).toEqual([false, false, true, false, true]);
+  expect(messages.map(({ ticket }) => ticket)).toEqual([1, 2, 3, 4, 5]);
+  for (const { ticket, payload } of messages)
+    expect(payload.equals(Buffer.alloc(ticket === 2 ? 5_000_000 : 300_000, ticket))).toBe(true);
 });
