@@ -21,16 +21,13 @@ const entryPoints = {
   'ssh-agent': 'coordinator/cli/ssh-agent.ts',
   'ssh-relay': 'agent/ssh/relay.ts',
 };
+const forNode = { outdir: 'dist', bundle: true, format: 'esm', platform: 'node', target: 'node20.19' };
 const inject = ['shared/real-timers.ts'];
 
 const split = {
   entryPoints: Object.fromEntries(Object.entries(entryPoints).filter(([, file]) => existsSync(file))),
-  outdir: 'dist',
-  bundle: true,
+  ...forNode,
   splitting: true,
-  format: 'esm',
-  platform: 'node',
-  target: 'node20.19',
   packages: 'external',
   plugins: [useLibraries],
   inject,
@@ -47,11 +44,7 @@ await buildCommonJs({ index: entryPoints.index, worker: entryPoints.worker }, in
 // Its text is passed to a host's Node.js, so it must stand alone.
 await build({
   entryPoints: { 'ssh-unpack': 'agent/ssh/unpack.ts' },
-  outdir: 'dist',
-  bundle: true,
-  format: 'esm',
-  platform: 'node',
-  target: 'node20.19',
+  ...forNode,
   logLevel: 'warning',
 });
 await build({
@@ -69,11 +62,7 @@ await build({
 // The task module of `warmpool map` is built like a user's: one file that imports `warmpool/worker`.
 await build({
   entryPoints: { 'map-tasks': 'coordinator/cli/map/tasks/module.ts' },
-  outdir: 'dist',
-  bundle: true,
-  format: 'esm',
-  platform: 'node',
-  target: 'node20.19',
+  ...forNode,
   plugins: [
     {
       name: 'public-worker',
