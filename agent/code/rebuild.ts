@@ -25,9 +25,9 @@ export async function rebuild(folder: string, stale: readonly string[], signal: 
   linkCommands(Object.keys(dependencies), folder, tools);
   const prefix = dirname(dirname(process.execPath));
   const env: NodeJS.ProcessEnv = {
-    // Without this, node-gyp downloads the headers.
-    ...(existsSync(join(prefix, 'include/node/node.h')) && { npm_config_nodedir: prefix }),
     ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('WARMPOOL_TOKEN'))),
+    // Without this, node-gyp downloads the headers, or takes those of another Node.js.
+    ...(existsSync(join(prefix, 'include/node/node.h')) && { npm_config_nodedir: prefix }),
     PATH: [tools, dirname(process.execPath), process.env.PATH].join(delimiter),
   };
   await runNpm(

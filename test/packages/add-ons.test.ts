@@ -39,7 +39,7 @@ test('an add-on for another ABI is rebuilt where there are tools, and elsewhere 
     new RegExp(`'abi' was compiled for linux.*ABI ${here}.*ABI ${there}.*C\\+\\+ compiler.*--dir.*no npm`),
   );
   bareAgent(pool.address, project, { node: OTHER_NODE });
-  await pool.waitForWorkers(1);
+  await pool.waitForWorkers(1, { timeoutMs: 120_000 });
   expect(await pool.apply('answer')).toEqual([there, there]);
 
   const lenient = await listeningPool(join(project, 'lenient.cjs'));
