@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { hashOf } from '../../shared/code/archive.js';
 import type { Answer } from '../../shared/code/offer.js';
 import type { Platform } from '../../shared/code/platform.js';
@@ -70,9 +71,16 @@ export class Shipment {
     return hashOf(JSON.stringify([this.#goods.built.members, files?.archive, packages.sort()]));
   }
 
-  /** Packs the packages ahead of the first agent. A failure is for agents to report. */
+  /**
+   * Packs the packages ahead of the first agent. Resolves once they are safe from edits, or have turned out to be many.
+   * A failure is for agents to report.
+   */
   async prepare(): Promise<void> {
-    await this.#packing.all().catch(() => {});
+    // Local workers get their module first.
+    await nextTurn();
+    const packing = this.#packing;
+    if (!packing.stock.signal.aborted)
+      await Promise.race([packing.all().catch(() => {}), packing.stock.large]);
   }
 
   /** Never rejects. */

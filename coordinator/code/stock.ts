@@ -14,6 +14,8 @@ import { hasNativeParts, manifestIn } from './packages/manifest.js';
 
 /** Part of every key. Raise it when archives or facts change. */
 const FORMAT = 1;
+/** Packages beyond either of these take too long to wait for. */
+const SMALL = { members: 3000, bytes: 32 * 2 ** 20 };
 
 export interface Packed extends Facts {
   readonly archive: Content;
@@ -27,6 +29,10 @@ export interface PackedPackage extends Packed {
 /** All that agents may fetch of one pool's code. Archives lie in the cache, which is also the index of what is unchanged. */
 export class Stock {
   readonly signal: AbortSignal;
+  /** Resolves once the packages have turned out not to be small. */
+  readonly large: Promise<void>;
+  readonly #seen = { members: 0, bytes: 0 };
+  #onLarge = (): void => {};
   readonly #stop = new AbortController();
   readonly #depot: Pick<Depot, 'offer'>;
   readonly #packages = new Map<string, Promise<PackedPackage>>();
@@ -36,6 +42,9 @@ export class Stock {
   constructor(depot: Pick<Depot, 'offer'>) {
     this.#depot = depot;
     this.signal = this.#stop.signal;
+    this.large = new Promise((resolve) => {
+      this.#onLarge = resolve;
+    });
   }
 
   async text(text: string): Promise<Content> {
@@ -53,6 +62,9 @@ export class Stock {
   package(folder: string): Promise<PackedPackage> {
     const pack = async (): Promise<PackedPackage> => {
       const members = listPackage(folder);
+      this.#seen.members += members.length;
+      for (const { size } of members) this.#seen.bytes += size;
+      if (this.#seen.members > SMALL.members || this.#seen.bytes > SMALL.bytes) this.#onLarge();
       return this.#pack(members, () => ({
         native: hasNativeParts(folder),
         compiled: compiledAddOns(manifestIn(folder) ?? {}, members),
