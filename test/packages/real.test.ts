@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { findChromium, QUIET } from '../browser/chromium.js';
-import { plainAnswer, poolAnswers } from './bare.js';
+import { bareAgent, listeningPool, plainAnswer, poolAnswers } from './bare.js';
 import { INSTALLED } from './install.mjs';
 
 /** Stated, so that an answer that is wrong everywhere does not pass. */
@@ -49,3 +49,10 @@ test.for(readdirSync(join(INSTALLED, 'cases')))(
     expect(await poolAnswers(module, INSTALLED)).toEqual([ANSWERS[name], ANSWERS[name]]);
   },
 );
+
+test('pino finds its transport when both are external', async () => {
+  const cases = join(INSTALLED, 'cases');
+  const pool = await listeningPool(join(cases, 'pino.js'), { external: ['pino', 'pino-pretty'] });
+  bareAgent(pool.address, cases, { flags: ['--dir', INSTALLED] });
+  expect(await pool.apply('answer')).toBe(ANSWERS['pino.js']);
+});

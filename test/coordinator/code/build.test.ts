@@ -1,9 +1,10 @@
 import { chmodSync, cpSync, readdirSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { buildLocal } from '../../../coordinator/code/index.js';
 import { UsageError } from '../../../shared/usage-error.js';
+import { until } from '../../support/processes.js';
 import {
   dist,
   layOutOf,
@@ -102,6 +103,19 @@ describe('a local build', () => {
       'node_modules/package/index.js': 'export const b = 1;',
     });
     expect((await local(join(folder, 'tasks.ts'))).taskNames?.sort()).toEqual(names);
+  });
+
+  test('reports one of `files` that was edited since, and not what Python writes there', async () => {
+    const folder = project({ 'tasks.ts': '', 'py/__pycache__/a.pyc': '', 'py/a.py': '' });
+    const code = await buildLocal(join(folder, 'tasks.ts'), { ...none, files: ['py'] });
+    using said = vi.spyOn(console, 'error').mockImplementation(() => {});
+    await until(() => {
+      for (const name of ['__pycache__/a.pyc', 'a.py']) writeFileSync(join(folder, 'py', name), '1');
+      code.lookForEdits();
+      return said.mock.calls.length;
+    });
+    code.dispose();
+    expect(said.mock.calls).toEqual([['%s', expect.stringContaining('py/a.py has changed')]]);
   });
 
   test('lets the process end, and uses the temporary folder when there is no writable home', async () => {
