@@ -2,6 +2,7 @@
 import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { currentPlatform } from '../../shared/code/platform.js';
 import { layOutOf, project } from '../coordinator/code/sandbox.js';
 import { freePort } from '../support/processes.js';
 import { INSTALLED } from './install.mjs';
@@ -64,4 +65,24 @@ test('the project’s npm settings apply, a registry that is down is named as th
   expect(readdirSync(`${dirname(entry)}/files${down}/node_modules/esbuild/node_modules/@esbuild`)).toEqual([
     'freebsd-x64',
   ]);
+});
+
+test.for([
+  [{ abi: '1' }, 'as installed'],
+  [{ cpu: 's390x' }, 'rebuilt'],
+])('for %o, a Node-API add-on is %s, by its script and its dependencies’ commands', async ([other, text]) => {
+  const folder = project({
+    'tasks.cjs': `require('a');`,
+    'node_modules/a/package.json': '{"scripts":{"install":"make-add-on"},"dependencies":{"tool":"1"}}',
+    'node_modules/a/index.js': '',
+    'node_modules/a/build/Release/a.node': 'as installed',
+    'node_modules/tool/package.json': '{"bin":{"make-add-on":"run.sh"}}',
+    'node_modules/tool/run.sh': '#!/bin/sh\nmkdir build/Release && printf rebuilt >build/Release/a.node',
+  });
+  const { entry } = await layOutOf(join(folder, 'tasks.cjs'), {
+    platform: { ...currentPlatform(), ...other },
+  });
+  expect(readFileSync(`${dirname(entry)}/files${folder}/node_modules/a/build/Release/a.node`, 'utf8')).toBe(
+    text,
+  );
 });

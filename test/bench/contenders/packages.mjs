@@ -81,7 +81,7 @@ await contend({
   memory: (size, count) => inProject(async (home) => (await runIn(home, size, Number(count), 1)).peakMb),
 
   async coordinate(size, count) {
-    const { createPool } = await import('../../../dist/index.js');
+    const { createPool } = await import(new URL('../../../dist/index.js', import.meta.url).href);
     const began = performance.now();
     const pool = await createPool('tasks.ts', {
       workers: 0,
