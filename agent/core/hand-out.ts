@@ -145,8 +145,11 @@ export function balance(
     else lanes += slotLanes;
     const stalledAt = workload.idle ? Infinity : workload.progressAt + pacing.stallMs;
     if (now >= stalledAt || slot.own.size > 0 || asideFor) continue;
+    const askAt = workload.idle ? Infinity : workload.progressAt + pacing.askAfterMs;
+    if (now < askAt) recheckAt = Math.min(recheckAt, askAt);
     early += Math.min(
-      pacing.earlyTasks(slotLanes) + staging.fetches.earlyTasks(slotLanes, pacing.meanMs),
+      Math.max(pacing.earlyTasks(slotLanes), Number(now >= askAt)) +
+        staging.fetches.earlyTasks(slotLanes, pacing.meanMs),
       Math.max(0, slot.allowance + workload.tasks.length - slotLanes),
     );
     recheckAt = Math.min(recheckAt, stalledAt);

@@ -6,6 +6,9 @@ const MIN_BATCH_MS = 8;
 const MAX_BATCH_MS = 100;
 const BUSY_MS_PER_BATCH_MS = 15;
 const MAX_BATCH_TASKS = 2048;
+/** A round trip below either of these is too short to be worth tying a long task to one agent. */
+const LONG_LINK_MS = 2;
+const LONG_LINK_SHARE = 0.01;
 
 /** Decides from measured durations how big a batch is, and how much work is worth holding early. */
 export class Pacing {
@@ -52,6 +55,16 @@ export class Pacing {
   /** How many tasks to hold early for a worker with this many lanes. */
   earlyTasks(lanes: number): number {
     return this.tasksFor(lanes, 3, MIN_BATCH_MS);
+  }
+
+  /**
+   * Tasks that take several round trips get no `earlyTasks`. On a long link, a worker's next one is asked for this
+   * long after the start of its last: late, so that it is seldom held while another agent is idle.
+   */
+  get askAfterMs(): number {
+    return this.roundTripMs > Math.max(LONG_LINK_MS, LONG_LINK_SHARE * this.meanMs)
+      ? this.meanMs / 2
+      : Infinity;
   }
 
   /**

@@ -1,8 +1,9 @@
 import { TOLERATED_THROWS } from '../../shared/protocol/messages.js';
 import type { RunContext } from './run-context.js';
 
-/** How long a streak that proved harmless raises the tolerance. */
+/** How long a streak that proved harmless raises the tolerance: until both have passed. */
 const MEMORY_MS = 30_000;
+const MEMORY_SUCCESSES = 20;
 
 /**
  * Counts one slot's throws in a row, for each task name, and sets it aside after too many. A broken worker
@@ -14,7 +15,7 @@ export class Streaks {
   private readonly context: RunContext;
   private readonly slot: number;
   private readonly lengths = new Map<string, number>();
-  private harmless = { length: 0, at: 0 };
+  private harmless = { length: 0, at: 0, successes: 0 };
 
   constructor(context: RunContext, slot: number) {
     this.context = context;
@@ -34,6 +35,7 @@ export class Streaks {
   }
 
   succeeded(name: string): void {
+    this.harmless.successes++;
     if (this.lengths.size > 0 || this.asideFor) this.forgive(name);
   }
 
@@ -52,14 +54,15 @@ export class Streaks {
   }
 
   private get longestHarmless(): number {
-    const { length, at } = this.harmless;
-    return length > 0 && this.context.host.now() - at < MEMORY_MS ? length : 0;
+    const { length, at, successes } = this.harmless;
+    if (length === 0) return 0;
+    return successes < MEMORY_SUCCESSES || this.context.host.now() - at < MEMORY_MS ? length : 0;
   }
 
   private forgive(name: string): void {
     const length = this.lengths.get(name) ?? 0;
     this.lengths.delete(name);
-    if (length > this.longestHarmless) this.harmless = { length, at: this.context.host.now() };
+    if (length > this.longestHarmless) this.harmless = { length, at: this.context.host.now(), successes: 0 };
     if (name === this.asideFor) this.setAside('');
   }
 

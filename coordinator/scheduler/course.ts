@@ -75,6 +75,7 @@ export class Course {
       ...parts.placement.clear(),
       ...backoff.clear(),
       ...limits.clear(),
+      ...this.families.clear(),
       ...(recovery?.clear() ?? []),
     ];
     for (const task of waiting) this.fail(task, fault);

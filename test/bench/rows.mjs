@@ -3,6 +3,7 @@
 import * as files from './file-rows.mjs';
 import * as mapFiles from './map-file-rows.mjs';
 import * as packages from './package-rows.mjs';
+import * as scheduling from './scheduling-rows.mjs';
 import * as ssh from './ssh-rows.mjs';
 import { burn } from './tasks.mjs';
 import * as values from './value-rows.mjs';
@@ -50,6 +51,7 @@ export const MEASUREMENTS = {
   ...files.MEASUREMENTS,
   ...packages.MEASUREMENTS,
   ...mapFiles.MEASUREMENTS,
+  ...scheduling.MEASUREMENTS,
   ...ssh.MEASUREMENTS,
   shares: run('cores', 'sharing.mjs', 'shares'),
   ...wire.MEASUREMENTS,
@@ -181,6 +183,7 @@ export const ROWS = [
   ...files.ROWS,
   ...packages.ROWS,
   ...mapFiles.ROWS,
+  ...scheduling.ROWS,
   ...ssh.ROWS,
   {
     group: 'sharing',

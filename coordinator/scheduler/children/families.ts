@@ -26,9 +26,10 @@ export class Families {
   private readonly killers = new Killers();
   /** By parent. */
   private readonly families = new Map<TaskRecord, Family>();
-  /** The children that have not been answered, and their keys in the journal. */
+  /** The children that have not been answered. */
   private readonly children = new Map<TaskRecord, Child>();
-  private readonly keys = new Set<string>();
+  /** By key in the journal. A parent that runs again may repeat a follow-up that is still open, and that waits its turn. */
+  private readonly twins = new Map<string, TaskRecord[]>();
   /** Follow-ups from the journal. They may resolve from it in turn, and a chain of any length must fit the stack. */
   private readonly reviving: FollowUp[][] = [];
 
@@ -78,11 +79,18 @@ export class Families {
   answer(task: TaskRecord, payload: Payload, reportUnseen: (() => void) | undefined): void {
     const child = this.children.get(task) as Child;
     this.children.delete(task);
-    this.keys.delete(task.key);
+    if (this.twins.get(task.key)?.[0] === task) this.startTwin(task.key);
     child.answered = true;
     child.reportUnseen = reportUnseen;
     if (child.family) child.family.tell(child, !reportUnseen, payload);
     else if (!child.seen) reportUnseen?.();
+  }
+
+  /** Takes out the children that wait for a twin. */
+  clear(): TaskRecord[] {
+    return [...this.twins.values()]
+      .flatMap((twins) => twins.splice(1))
+      .filter(({ state }) => state !== 'done');
   }
 
   /** Its attempt is being stopped, or is over and does not count. */
@@ -133,7 +141,7 @@ export class Families {
     if (this.reviving.push(followUps) > 1) return result;
     for (const list of this.reviving) {
       for (const { key, ...call } of list.splice(0)) {
-        if (this.keys.has(key)) continue;
+        if (this.twins.has(key)) continue;
         const { task, fault } = this.listener.birth(call, key);
         this.add(task, call, 0, undefined);
         this.start(task, fault);
@@ -164,13 +172,21 @@ export class Families {
       reportUnseen: undefined,
     };
     this.children.set(task, child);
-    if (task.key) this.keys.add(task.key);
     return child;
   }
 
   private start(task: TaskRecord, fault: Fault | undefined): void {
-    if (fault) this.listener.cancel(task, fault);
-    else this.listener.submit(task);
+    if (fault) return this.listener.cancel(task, fault);
+    const twins = this.twins.get(task.key);
+    if (twins) return void twins.push(task);
+    if (task.key) this.twins.set(task.key, [task]);
+    this.listener.submit(task);
+  }
+
+  private startTwin(key: string): void {
+    const twins = this.twins.get(key)?.filter(({ state }) => state !== 'done') ?? [];
+    this.twins.delete(key);
+    for (const twin of twins) this.start(twin, undefined);
   }
 
   /** Its unfinished children go on as follow-ups. */

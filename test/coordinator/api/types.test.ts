@@ -34,7 +34,13 @@ export async function train(this: Context<{ size: number }, Data, { loss: number
   this.signal.throwIfAborted();
   for await (const item of this.queue<string>('q', { capacity: 1 })) item.trim();
   return this.semaphore('s', 2).run(async () => steps);
-}`;
+}
+export type This = Context<unknown, Data, unknown, typeof import('./model.js')>;
+export async function fib(this: This, n: number): Promise<number> {
+  if (n > 50) giveUp(this);
+  return n < 2 ? n : (await this.apply('fib', [n - 1], { retries: 1 })) + (await this.apply('train', [n]));
+}
+function giveUp(context: Context) { context.retire(); void context.apply('anything', [1]); }`;
 
 const JOB = `
 import { createPool } from 'warmpool';
@@ -107,6 +113,9 @@ for await (const value of pool.imap('anything', ['a'])) value.field;
 (await pool.broadcast('anything')).map(({ value }) => value.field);`;
 
 const MISTAKES = [
+  "void ({} as import('./model.js').This).apply('fob', [1])",
+  "void ({} as import('./model.js').This).apply('fib', ['1'])",
+  "void ({} as import('./model.js').This).apply('fib', [1], { onResult() {} })",
   `pool.apply('scor', ['a'])`,
   `pool.apply('setup')`,
   `pool.apply('LIMIT')`,

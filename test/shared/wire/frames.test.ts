@@ -30,7 +30,16 @@ const place = fc.oneof(
   fc.constant({ slot: ANY_SLOT, generation: 0 }),
   record({ slot: small, generation: small }),
 );
-const attempt = record({ ticket: count, id: count, number: small, alone: flag, key: text, args: payload });
+const attempt = record({
+  ticket: count,
+  id: count,
+  number: small,
+  alone: flag,
+  overtime: flag,
+  avoid: fc.option(fc.array(small, { minLength: 1, maxLength: 4 }), { nil: undefined }),
+  key: text,
+  args: payload,
+});
 const attempts = fc
   .tuple(spec, spec, list(fc.tuple(attempt, place, flag)))
   .map(([a, b, all]) => all.map(([each, where, first]) => ({ ...each, ...where, spec: first ? a : b })));
@@ -72,6 +81,12 @@ const MESSAGES = {
   pardon: { slot: small },
   aside: { slot: small, name: text },
   started: { ticket: count },
+  submit: { ticket: count, call: count, name: text, options: text, payload },
+  waiting: { ticket: count, slot: small, heard: fc.integer({ min: -1 }), awaited: list(count) },
+  resumed: { ticket: count },
+  seen: { ticket: count, calls: list(count) },
+  expired: { ticket: count },
+  outcome: { ticket: count, call: count, ok: flag, payload },
   forget: { id: count },
   retire: { slot: small, generation: small },
   reply: { process: count, call: count, status: text, payload },
