@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import { mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, statSync, unlinkSync } from 'node:fs';
+import { mkdirSync, readdirSync, renameSync, rmSync, statSync, unlinkSync } from 'node:fs';
 import { open, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { type Content, isContent, unwritable } from '../../shared/content/content.js';
 import { hashFile } from '../../shared/content/hash.js';
 import { moveIn } from '../../shared/content/move.js';
+import { freshFolder } from '../../shared/files/work-folder.js';
 
 /** How long what an agent has sent waits for the report that claims it. A durable store waits for ever. */
 const PIN_MS = 30 * 60_000;
@@ -22,19 +23,6 @@ interface Entry extends Content {
   readonly pins: Map<string, NodeJS.Timeout | undefined>;
   /** An earlier start of the program left it, and a stored result may yet claim it. */
   inherited: boolean;
-}
-
-const temporaryFolders: string[] = [];
-
-function temporaryFolder(): string {
-  if (temporaryFolders.length === 0) {
-    process.on('exit', () => {
-      for (const folder of temporaryFolders) rmSync(folder, { recursive: true, force: true });
-    });
-  }
-  const folder = mkdtempSync(join(tmpdir(), 'warmpool-results-'));
-  temporaryFolders.push(folder);
-  return folder;
 }
 
 /** The files that have come to the coordinator, each named by its hash. One goes with its last claim. */
@@ -88,7 +76,7 @@ export class Store {
   /** A new path on the store's disk, for a file that is not yet whole. */
   draftPath(): string {
     if (!this.drafts) {
-      const drafts = join((this.chosen ??= temporaryFolder()), 'drafts');
+      const drafts = join((this.chosen ??= freshFolder()), 'drafts');
       mkdirSync(drafts, { recursive: true, mode: 0o700 });
       for (const name of readdirSync(drafts)) rmSync(join(drafts, name), { force: true });
       this.drafts = drafts;

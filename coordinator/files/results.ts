@@ -8,7 +8,7 @@ import type { Content } from '../../shared/content/content.js';
 import { type Entry, entriesIn, type Member } from '../../shared/files/entry.js';
 import type { FileRef } from '../../shared/files/file-ref.js';
 import { checkMembers, isName, shapeOf } from '../../shared/files/tree.js';
-import { freshPath, makeWorkFolder, removeNow } from '../../shared/files/work-folder.js';
+import { freshFolder, removeNow } from '../../shared/files/work-folder.js';
 import type { Kept, Store } from '../content/store.js';
 import { keep } from './store.js';
 
@@ -64,13 +64,11 @@ const keepInPlace: Mover['send'] = (given, done) => {
 /** Lays the content out under the entry's name, with links where it can. */
 export function open(entry: Entry, store: Store): FileRef {
   const members = membersOf(entry);
-  const folder = freshPath();
+  const folder = freshFolder();
   const needed: Kept[] = [];
   // What a journal has stored stays as long as the journal.
   const release = (kept: Kept): void => (store.durable ? undefined : kept.release());
   try {
-    makeWorkFolder(dirname(folder));
-    mkdirSync(folder);
     for (const member of members) {
       const target = join(folder, entry.name, member.path);
       if (!member.hash) {

@@ -6,14 +6,13 @@
 //   keys/KEY            a link to an index, made when the folder is whole
 //   held/OWNER/         one process's links to files and indexes, and its work in progress
 //   tally, limit        see room.ts
-import { createHash, randomBytes } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import {
   chmodSync,
   existsSync,
   linkSync,
   lstatSync,
   mkdirSync,
-  readlinkSync,
   realpathSync,
   rmSync,
   statSync,
@@ -21,10 +20,11 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { readdir, rm } from 'node:fs/promises';
-import { homedir, hostname, tmpdir } from 'node:os';
+import { homedir, tmpdir } from 'node:os';
 import { isAbsolute, join, resolve } from 'node:path';
 import { ContentError, isFull } from '../content/content.js';
-import { codeOf, messageOf } from '../usage-error.js';
+import { isRunning, pidSpace } from '../liveness.js';
+import { messageOf } from '../usage-error.js';
 
 /** A home folder may be shared with machines whose processes cannot be seen from here, so owners show that they live. */
 const SIGN_OF_LIFE_MS = 600_000;
@@ -50,7 +50,7 @@ export class Home {
   readonly own: string;
   /** How many folders are half built. */
   building = 0;
-  private readonly machine = machine();
+  private readonly machine = pidSpace();
   private names = 0;
 
   /** Takes the first root that is private, and that it can write to. */
@@ -157,25 +157,6 @@ function makePrivate(root: string): string {
   if (stats.uid !== user || lstatSync(root).uid !== user) throw new Error('it belongs to another user');
   if ((stats.mode & 0o077) !== 0) chmodSync(real, 0o700);
   return real;
-}
-
-/** Names the space in which a process id has its meaning. */
-function machine(): string {
-  let namespace = '';
-  try {
-    namespace = readlinkSync('/proc/self/ns/pid');
-  } catch {
-    // Only Linux has them.
-  }
-  return createHash('sha256').update(hostname()).update(namespace).digest('hex').slice(0, 12);
-}
-
-function isRunning(pid: number): boolean {
-  try {
-    return pid > 0 && process.kill(pid, 0);
-  } catch (error) {
-    return codeOf(error) === 'EPERM';
-  }
 }
 
 function isRecent(path: string): boolean {

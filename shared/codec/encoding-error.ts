@@ -19,7 +19,7 @@ export function explain(thrown: unknown, root: string, path: readonly Step[]): E
   if (thrown instanceof Overflow) {
     const place = path.length > 0 ? ` (passed at ${where})` : '';
     return new EncodingError(
-      `${root} is over the limit of 256 MiB${place}. Send it in parts, or send a path to it`,
+      `${root} is over the limit of 256 MiB${place}. Send it in parts, or write it to a file and send file(path)`,
     );
   }
   return new EncodingError(`${where} cannot be sent, since reading it threw: ${summarize(thrown)}`, {

@@ -5,7 +5,6 @@ import {
   lstatSync,
   mkdirSync,
   readdirSync,
-  readlinkSync,
   renameSync,
   rmdirSync,
   rmSync,
@@ -13,6 +12,7 @@ import {
 } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
+import { isRunning, pidSpace } from '../liveness.js';
 import { codeOf } from '../usage-error.js';
 import type { Entry } from './entry.js';
 
@@ -25,11 +25,10 @@ let count = 0;
 /** Its path, which ends in PREFIX.MACHINE.PID.NONCE. It goes when this process exits. */
 export function workFolder(): string {
   if (own) return own;
-  const { tmpdir, hostname } = process.getBuiltinModule('node:os');
-  const machine = `${hostname()}${pidSpace()}`.replace(/\W/g, '');
+  const { tmpdir } = process.getBuiltinModule('node:os');
   const folder = resolve(
     tmpdir(),
-    [PREFIX, machine, process.pid, Math.random().toString(36).slice(2)].join('.'),
+    [PREFIX, pidSpace(), process.pid, Math.random().toString(36).slice(2)].join('.'),
   );
   process.once('exit', () => removeNow(folder));
   own = folder;
@@ -40,6 +39,14 @@ export function workFolder(): string {
 export function makeWorkFolder(folder: string): void {
   if (mkdirSync(folder, { recursive: true, mode: 0o700 }) !== undefined) sweepBeside(folder);
   else if (!isOwn(folder)) throw new Error(`${folder} belongs to another user`);
+}
+
+/** A new, empty folder in this process's work folder. */
+export function freshFolder(): string {
+  const folder = freshPath();
+  makeWorkFolder(workFolder());
+  mkdirSync(folder);
+  return folder;
 }
 
 /** A path in this process's work folder that nothing has had yet. */
@@ -95,7 +102,8 @@ function sweepBeside(folder: string): void {
     for (const name of readdirSync(dirname(folder))) {
       const [prefix, where, pid] = name.split('.');
       const other = join(dirname(folder), name);
-      if (prefix === PREFIX && where === machine && isDead(Number(pid)) && isOwn(other)) removeSoon(other);
+      if (prefix === PREFIX && where === machine && !isRunning(Number(pid)) && isOwn(other))
+        removeSoon(other);
     }
   } catch {
     // The temporary folder need not be listable.
@@ -105,21 +113,4 @@ function sweepBeside(folder: string): void {
 function isOwn(folder: string): boolean {
   const stats = lstatSync(folder, { throwIfNoEntry: false });
   return stats !== undefined && stats.isDirectory() && stats.uid === process.getuid?.();
-}
-
-function isDead(pid: number): boolean {
-  try {
-    return !process.kill(pid, 0);
-  } catch (error) {
-    return codeOf(error) === 'ESRCH';
-  }
-}
-
-/** Containers may share a temporary folder and a host name, but not their process ids. */
-function pidSpace(): string {
-  try {
-    return readlinkSync('/proc/self/ns/pid');
-  } catch {
-    return '';
-  }
 }

@@ -167,7 +167,7 @@ await contend({
       const peaks = { value: 0, agentMb: 0 };
       let done = 0;
       const sampling = (async () => {
-        for (; done < count; await sleep(1000)) {
+        for (; done < count; await sleep(2000)) {
           peaks.value = Math.max(peaks.value, await diskMb('coordinator'));
           peaks.agentMb = Math.max(peaks.agentMb, await diskMb('agent0'));
         }
