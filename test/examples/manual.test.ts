@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { ROOT } from '../support/processes.js';
+import { project, ROOT, startCli } from '../support/processes.js';
 
 const docs = readdirSync(join(ROOT, 'docs'))
   .filter((name) => name.endsWith('.md'))
@@ -37,4 +37,15 @@ test('every page can be reached from the README', () => {
   for (const page of reached)
     for (const { target } of linksIn(page)) if (docs.includes(target)) reached.add(target);
   expect(docs.filter((page) => !reached.has(page))).toEqual([]);
+});
+
+test('the example that opens the API prints what its comments say', async () => {
+  const [, source] = /^```ts\n(.*?)^```/ms.exec(readFileSync(join(ROOT, 'docs/api.md'), 'utf8'));
+  const [tasks, ...printed] = Array.from(
+    source.matchAll(/ \/\/ (export .*|[\d[].*)/g),
+    ([, comment]) => comment,
+  );
+  const cwd = project({ 'tasks.ts': tasks, 'job.ts': source });
+  const run = startCli(['run', 'job.ts', '--workers', '1'], { cwd });
+  expect(await run.ended).toMatchObject({ code: 0, stdout: `${printed.join('\n')}\n` });
 });
