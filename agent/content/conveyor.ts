@@ -1,5 +1,4 @@
 import { setMaxListeners } from 'node:events';
-import { notePassing } from '../../shared/collector.js';
 import { recycle } from '../../shared/content/buffers.js';
 import { blocksIn, type Content, ContentError, sizeOfBlock } from '../../shared/content/content.js';
 import {
@@ -8,6 +7,7 @@ import {
   MAX_OPEN_BLOCKS,
   STALL_SECONDS,
 } from '../../shared/content/messages.js';
+import { notePassing } from '../../shared/heap-room.js';
 import { Line, type LineUser, type Route } from './line.js';
 import { Window } from './window.js';
 

@@ -1,5 +1,4 @@
 import { type ServerDuplexStream, status } from '@grpc/grpc-js';
-import { notePassing } from '../../shared/collector.js';
 import { recycle } from '../../shared/content/buffers.js';
 import { BLOCK_BYTES, blocksIn, ContentError, isContent, sizeOfBlock } from '../../shared/content/content.js';
 import {
@@ -9,6 +8,7 @@ import {
   MAX_WINDOW_BYTES,
   RUN_HEADER,
 } from '../../shared/content/messages.js';
+import { notePassing } from '../../shared/heap-room.js';
 import { messageOf } from '../../shared/usage-error.js';
 import type { Depot } from './depot.js';
 import { watchProgress } from './progress.js';

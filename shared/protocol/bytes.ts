@@ -1,5 +1,5 @@
 import type { Payload } from '../codec/index.js';
-import { notePassing } from '../collector.js';
+import { notePassing } from '../heap-room.js';
 
 /** From this size on, bytes are passed by reference instead of being copied. */
 const LARGE_BYTES = 16 * 1024;
