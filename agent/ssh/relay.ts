@@ -7,7 +7,7 @@ import { createServer, Socket } from 'node:net';
 import { delimiter, dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { packageFile } from '../../shared/package-file.js';
-import { AGENT_DIED, MARK, type Order, type Start } from '../../shared/ssh/orders.js';
+import { MARK, type Order, type Start } from '../../shared/ssh/orders.js';
 import { agentFiles, reach, sweepSockets } from '../../shared/ssh/sockets.js';
 import { Tunnel } from '../../shared/ssh/tunnel.js';
 import { messageOf } from '../../shared/usage-error.js';
@@ -19,11 +19,11 @@ const POLL_MS = 10;
 let attached: Promise<Socket> | undefined;
 let ending = false;
 
-function quit(code: number, why: string): never {
+function quit(why: string): never {
   try {
     writeSync(2, `${why}\n`);
   } finally {
-    process.exit(code);
+    process.exit(1);
   }
 }
 
@@ -31,7 +31,7 @@ function agentDied(log: string): never {
   const lines = existsSync(log) ? readFileSync(log, 'utf8').split('\n') : [];
   // Its log is JSON, and what it says in dying is not.
   const words = lines.filter((line) => line.trim() !== '' && !line.startsWith('{')).slice(0, 10);
-  quit(AGENT_DIED, words.join('\n') || 'The agent has died.');
+  quit(words.join('\n') || 'The agent has died.');
 }
 
 function tell(agent: Socket, order: Order): void {
@@ -110,7 +110,7 @@ process.title = 'warmpool-relay';
 // Unlike `process.stdout`, this does not block when the link is slow.
 const output = new Socket({ fd: 1, readable: false, writable: true }).on('error', hangUp);
 const tunnel: Tunnel<Order> = new Tunnel(process.stdin.on('end', hangUp).on('error', hangUp), output, {
-  noted: (order) => void obey(order).catch((error: unknown) => quit(1, messageOf(error))),
-  garbled: () => quit(1, 'Something else has written to the connection.'),
+  noted: (order) => void obey(order).catch((error: unknown) => quit(messageOf(error))),
+  garbled: () => quit('Something else has written to the connection.'),
 });
 output.write(`\n${MARK} relay\n`);

@@ -86,6 +86,8 @@ class Launch {
     const hosts = settings.ssh.length > 0 ? this.openHosts() : undefined;
     // Nothing is awaited before this, since a journal tells pools apart by their order.
     const journal = settings.journal === undefined ? undefined : await this.openJournal(settings.journal);
+    // ssh logs in while the building keeps this thread busy.
+    await hosts;
     const depot = new Depot();
     const shipment = settings.listen || hosts ? await this.ship(depot) : undefined;
     const engine = new Engine(

@@ -4,10 +4,11 @@ import { Tunnel } from '../../shared/ssh/tunnel.js';
 import { quote } from '../cli/map/tasks/quote.js';
 import { handshakeTurn } from './handshakes.js';
 import { type Install, STEP_SECONDS } from './installer.js';
-import { Shell } from './shell.js';
+import { Hangup, Shell } from './shell.js';
 import { type Survey, survey } from './survey.js';
 
 const LOGIN_SECONDS = 30;
+const SSH_FAILED = 255;
 const MIN_SILENCE_MS = 5000;
 
 export interface Relaying {
@@ -20,6 +21,7 @@ export interface Relaying {
 export class Connection {
   shell: Shell | undefined;
   tunnel: Tunnel<Order> | undefined;
+  private garbled = false;
   private abandoned = false;
 
   async logIn(destination: string): Promise<{ shell: Shell; found: Survey }> {
@@ -50,7 +52,10 @@ export class Connection {
         shell.expect(Infinity);
         return relaying.dialled();
       },
-      garbled: () => shell.kill('Something on the host has written into the connection.'),
+      garbled: () => {
+        this.garbled = true;
+        shell.kill('Something on the host has written into the connection.');
+      },
     });
     // Gives up on a silent link in time to open another before the agent counts as lost.
     let heard = 0;
@@ -70,6 +75,11 @@ export class Connection {
     });
     this.tunnel = tunnel;
     return tunnel;
+  }
+
+  /** Whether it ended for a fault on the host, and not for one of the link. */
+  hostFailed(ending: unknown): boolean {
+    return this.garbled || (ending instanceof Hangup && ![null, 0, SSH_FAILED].includes(ending.exitCode));
   }
 
   async close(): Promise<void> {

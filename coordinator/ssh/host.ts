@@ -2,14 +2,13 @@ import { createHash } from 'node:crypto';
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { monotonicMs, within } from '../../shared/clock.js';
-import { AGENT_DIED, type Patience } from '../../shared/ssh/orders.js';
+import type { Patience } from '../../shared/ssh/orders.js';
 import { messageOf } from '../../shared/usage-error.js';
 import { say } from '../monitor/say.js';
 import { type HostSettings, keyOf } from '../pool/options/ssh-hosts.js';
 import { Connection, type Relaying } from './connection.js';
 import { HostServer } from './host-server.js';
 import { Installer } from './installer.js';
-import { Hangup } from './shell.js';
 
 /** The wait between attempts doubles from the first to the second. */
 const RETRY_MS = [250, 60_000] as const;
@@ -98,7 +97,7 @@ export class Host implements Relaying {
       try {
         await this.serve(connection);
       } catch (error) {
-        if (!this.closed) this.digest(error);
+        if (!this.closed) this.judge(error);
       }
       await connection.close();
       const [first, last] = RETRY_MS;
@@ -129,10 +128,12 @@ export class Host implements Relaying {
     return this.id;
   }
 
-  private digest(error: unknown): void {
+  private judge(error: unknown): void {
     const words = messageOf(error);
     if (this.dialledAt !== undefined) {
-      const died = error instanceof Hangup && error.exitCode === AGENT_DIED;
+      const died = this.connection.hostFailed(error);
+      if (died && this.earlyDeaths === 0)
+        say(`The agent on ${this.settings.name} is started again: ${words}`);
       const early = died && monotonicMs() - this.dialledAt < EARLY_DEATH_MS;
       this.earlyDeaths = early ? this.earlyDeaths + 1 : 0;
       if (this.earlyDeaths < MAX_EARLY_DEATHS) return;

@@ -3,8 +3,6 @@
 /** Begins each line of ours on a host's stdout, where start-up files may print too. */
 export const MARK = 'warmpool-ssh:';
 export const BEAT_MS = 1000;
-/** The relay's exit code when its agent has died, or could not start. */
-export const AGENT_DIED = 3;
 
 /** Flags of `warmpool agent`, as they are parsed from a command line. */
 export type AgentFlags = Readonly<Record<string, string | readonly string[] | boolean>>;

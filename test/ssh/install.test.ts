@@ -1,8 +1,8 @@
-import { readdirSync, rmSync, statSync } from 'node:fs';
+import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
-import { folder, until } from '../support/processes.js';
-import { homeOf, job, printed, processesOn, runJob, withSsh } from './hosts.js';
+import { expect, onTestFinished, test } from 'vitest';
+import { until } from '../support/processes.js';
+import { homeOf, job, printed, processesOn, runJob, tmpOf, withSsh } from './hosts.js';
 
 const WHERE = `const pool = await open();
   await pool.waitForWorkers(Number(process.argv[2] ?? 1));
@@ -56,13 +56,52 @@ test('a copy of warmpool that has lost a file is sent again', async () => {
   expect(await printed(runJob(cwd, ['--ssh-file', 'hosts']))).toMatchObject([{ host: 'bare1' }]);
 });
 
-test('a host of another system that has no Node.js is told what it needs, and sent nothing', async () => {
-  const log = join(folder(), 'sent');
-  const env = withSsh(
-    `{ echo 'uname() { echo Plan9 mips; }; HOME=/tmp/elsewhere'; exec tee -a '${log}'; } | "$SSH" "$@"`,
+/** bare1 with an empty home, these programs first on its PATH, and `prelude` run at each login. */
+function changedHost(name, programs: Record<string, string>, prelude = '') {
+  const home = join(tmpOf('bare1'), name);
+  mkdirSync(home);
+  chmodSync(home, 0o777);
+  onTestFinished(() => rmSync(home, { recursive: true }));
+  for (const [program, script] of Object.entries(programs))
+    writeFileSync(join(home, program), `#!/bin/sh\n${script}`, { mode: 0o755 });
+  return {
+    home,
+    env: withSsh(`exec "$SSH" bare1 '${prelude} HOME=/tmp/${name} PATH=/tmp/${name}:$PATH exec sh'`),
+  };
+}
+
+/** A script that passes for a Node.js of this major version. */
+function nodeOf(major) {
+  const real = `~guest/.cache/warmpool/ssh/node-*/node`;
+  return `[ "$1" = -p ] && echo ${major} linux ${process.arch} ${process.versions.modules} || exec ${real} "$@"`;
+}
+
+test("where this machine's Node.js does not run, the host's own serves, and ours is not sent again", async () => {
+  const { size } = statSync(process.execPath);
+  const gzip = `echo >>~/sent; cat >/dev/null; { printf '\\177ELF'; cat /dev/zero; } | head -c ${size}`;
+  const { home, env } = changedHost('older', { node: nodeOf(99), gzip });
+  const cwd = job(WHERE, { hosts: 'bare1 --workers 1' });
+  for (let run = 0; run < 2; run++)
+    expect(await printed(runJob(cwd, ['--ssh-file', 'hosts'], env))).toMatchObject([{ host: 'bare1' }]);
+  expect(readFileSync(join(home, 'sent'), 'utf8')).toBe('\n');
+});
+
+test('a disk that takes only a part of warmpool is reported, and the part never counts as a copy', async () => {
+  const { home, env } = changedHost(
+    'full',
+    { node: nodeOf(parseInt(process.versions.node, 10)) },
+    'ulimit -f 2000;',
   );
+  const { code, stderr } = await runJob(job(WHERE), ['--ssh', 'bare1'], env).ended;
+  expect([code, stderr]).toEqual([1, expect.stringMatching(/warmpool could not be installed in .*: EFBIG/)]);
+  const left = readdirSync(home, { recursive: true }).map(String);
+  expect(left.filter((name) => /complete$|draft-|node-[\da-f]{16}/.test(name))).toEqual([]);
+});
+
+test('a host of another system that has no Node.js is told what it needs, and sent nothing', async () => {
+  const { home, env } = changedHost('other', { uname: 'echo Plan9 mips' });
   const { code, stderr } = await runJob(job(WHERE), ['--ssh', 'bare1'], env).ended;
   expect(code).toBe(1);
   expect(stderr).toMatch(/has no Node\.js 20\.19.*the host is Plan9 mips\nInstall one on the host/);
-  expect(statSync(log).size).toBeLessThan(10_000);
+  expect(readdirSync(join(home, '.cache/warmpool/ssh'))).toEqual([]);
 });
