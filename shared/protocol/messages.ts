@@ -130,7 +130,12 @@ export type Seen = Message<'seen', { ticket: number; calls: number[] }>;
 
 /** What an agent says of an attempt before it reports that. */
 export type Progress =
-  Submit | Waiting | Seen | Message<'started' | 'resumed' | 'expired', { ticket: number }>;
+  | Submit
+  | Waiting
+  | Seen
+  | Message<'started', { ticket: number }>
+  | Message<'resumed', { ticket: number }>
+  | Message<'expired', { ticket: number }>;
 
 /** What an agent says that has no bearing on scheduling. */
 export type Notice =
