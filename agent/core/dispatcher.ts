@@ -263,7 +263,17 @@ export class Dispatcher {
   private contextFor(run: Run): RunContext {
     const { host, agent, membership, outbox, pacing, staging, replays } = this;
     const requeue = (record: AttemptRecord): void => this.enqueue(record);
-    const tenancy = new Tenancy(agent.sharing, run, host, outbox, pacing, this.queue, this.slots, agent.name);
+    const tenancy = new Tenancy(
+      agent.sharing,
+      run,
+      host,
+      outbox,
+      pacing,
+      this.queue,
+      this.retries,
+      this.slots,
+      agent.name,
+    );
     return {
       host,
       agent,

@@ -141,8 +141,10 @@ export function balance(
     if (slotLanes === 0) continue;
     const workload = workloadOf(slot);
     // The coordinator serves cold lanes last, so a worker without a core gets what no free one takes.
-    if (workload.idle && spareCores-- <= 0) coldLanes += slotLanes;
-    else lanes += slotLanes;
+    const hasCores = workload.idle ? spareCores-- > 0 : !context.tenancy.refused;
+    const warmLanes = hasCores ? slotLanes : workload.unplaced;
+    lanes += warmLanes;
+    coldLanes += slotLanes - warmLanes;
     const stalledAt = workload.idle ? Infinity : workload.progressAt + pacing.stallMs;
     if (now >= stalledAt || slot.own.size > 0 || asideFor) continue;
     const askAt = workload.idle ? Infinity : workload.progressAt + pacing.askAfterMs;

@@ -13,12 +13,16 @@ export interface RoomUser {
   readonly awaited: boolean;
   /** Its worker is on its way out. */
   readonly vacating: boolean;
+  /** Since when its retiring worker has had nothing to run. What keeps it may be waiting for its room. */
+  readonly lingersSince: number | undefined;
   /** Its worker has state that the program relies on, and that a replacement would lack. */
   readonly addressed: boolean;
   /** Undefined until its worker is ready. */
   readonly tenure: { readonly readyAt: number; readonly setupMs: number } | undefined;
   /** Has its worker torn down after its current tasks. */
   vacate(): void;
+  /** No worker can start here for now, which fails the tasks that are pinned to it and moves the others. */
+  fail(reason: string): void;
 }
 
 /** One pool's run on this agent. */

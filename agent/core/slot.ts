@@ -1,7 +1,7 @@
 import type { Payload } from '../../shared/codec/index.js';
 import type { WorkerState } from '../../shared/identity.js';
 import { TEARDOWN_MS } from '../../shared/protocol/messages.js';
-import { ANY_SLOT } from '../../shared/protocol/tasks.js';
+import { isAddressed } from '../../shared/protocol/tasks.js';
 import { type AttemptRecord, attemptQueue } from './attempt-record.js';
 import type { RunContext } from './run-context.js';
 import type { RoomUser } from './share.js';
@@ -28,6 +28,7 @@ export class Slot implements RoomUser {
   private setupFailures = 0;
   private failure: { reason: string; cause: Payload } = { reason: '', cause: '' };
   private stopping = false;
+  private changedAt = 0;
   /** The generation whose worker is to make room for another pool's. */
   private evicted = -1;
 
@@ -52,8 +53,7 @@ export class Slot implements RoomUser {
   get lanes(): number {
     const { worker } = this;
     if (this.state !== 'ready' || !worker?.serving) return 0;
-    const { running, room } = worker.workload;
-    const unplaced = running.filter((record) => record.attempt.slot === ANY_SLOT).length;
+    const { running, room, unplaced } = worker.workload;
     // A lane that `handOut` would not fill must not count, or its task would go back and forth.
     if (room === 0 || this.own.size > 0 || this.streaks.asideFor) return unplaced;
     return unplaced + Math.min(this.allowance, this.context.run.concurrency - running.length);
@@ -69,10 +69,19 @@ export class Slot implements RoomUser {
     return (state === 'retiring' || this.allowance === 0) && !context.tenancy.orphaned;
   }
 
+  get lingersSince(): number | undefined {
+    const workload = this.worker?.workload;
+    return this.state === 'retiring' && workload?.idle
+      ? Math.max(this.changedAt, workload.progressAt)
+      : undefined;
+  }
+
   /** A restarted program repeats what it had addressed, so an orphan has nothing to lose. */
   get addressed(): boolean {
     if (this.context.tenancy.orphaned) return false;
-    return this.worker?.addressed === true || this.own.items().some(({ attempt }) => attempt.spec.pinned);
+    return (
+      this.worker?.addressed === true || this.own.items().some(({ attempt }) => isAddressed(attempt.spec))
+    );
   }
 
   get tenure(): RoomUser['tenure'] {
@@ -82,6 +91,12 @@ export class Slot implements RoomUser {
   vacate(): void {
     if (this.context.tenancy.orphaned) this.retire(this.generation);
     else this.evicted = this.generation;
+    this.context.host.wake();
+  }
+
+  fail(reason: string): void {
+    this.failure = { reason, cause: '' };
+    this.succeed('failed');
     this.context.host.wake();
   }
 
@@ -193,6 +208,7 @@ export class Slot implements RoomUser {
 
   private become(state: WorkerState, reason?: string): void {
     this.state = state;
+    this.changedAt = this.context.host.now();
     this.announce(reason);
   }
 }

@@ -5,6 +5,7 @@ import type { AttemptRecord } from './attempt-record.js';
 import type { Host } from './host.js';
 import type { Outbox } from './outbox.js';
 import type { Pacing } from './pacing.js';
+import type { RetryLines } from './retry-lines.js';
 import type { CoreUser, RoomUser, Share, SharedMachine, Tenant } from './share.js';
 
 /** Tasks that other pools have kept waiting for this long go back, in case another agent is free. It doubles each time. */
@@ -25,6 +26,8 @@ export class Tenancy implements Tenant {
   /** Its coordinator has been gone for so long that it may never return. Its workers then yield to any other pool. */
   orphaned = false;
   offersElsewhere = false;
+  /** In this step, a worker had room for a task and was not given the cores. */
+  refused = false;
   private readonly replies = new Map<Asker, Reply[]>();
   private patienceMs = PATIENCE_MS;
   private blockedSince: number | undefined;
@@ -37,6 +40,7 @@ export class Tenancy implements Tenant {
     private readonly outbox: Outbox,
     private readonly pacing: Pacing,
     private readonly queue: PriorityQueue<AttemptRecord>,
+    private readonly retries: RetryLines,
     readonly slots: readonly RoomUser[],
     private readonly agentName: string,
   ) {
@@ -44,7 +48,7 @@ export class Tenancy implements Tenant {
   }
 
   get hasBacklog(): boolean {
-    return this.queue.size > 0 && !this.orphaned;
+    return this.queue.size + this.retries.size > 0 && !this.orphaned;
   }
 
   get roundTripMs(): number {
@@ -60,7 +64,10 @@ export class Tenancy implements Tenant {
   }
 
   takeCores(user: CoreUser, now: number): boolean {
-    if (!this.share.takeCores(user, now)) return false;
+    if (!this.share.takeCores(user, now)) {
+      this.refused = true;
+      return false;
+    }
     this.blockedSince = undefined;
     this.patienceMs = PATIENCE_MS;
     return true;
@@ -82,6 +89,7 @@ export class Tenancy implements Tenant {
   /** Call before any hand-out of a step. */
   begin(now: number): void {
     this.offersElsewhere &&= this.queue.size === 0 && now - this.gaveBackAt < RETURN_MS;
+    this.refused = false;
     this.share.begin(now);
     if (this.replies.size === 0) return;
     for (const asker of this.replies.keys())

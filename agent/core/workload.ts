@@ -1,5 +1,5 @@
 import { hasFiles } from '../../shared/codec/index.js';
-import { isAddressed, isThrow, Outcome } from '../../shared/protocol/tasks.js';
+import { ANY_SLOT, isAddressed, isThrow, Outcome } from '../../shared/protocol/tasks.js';
 import type { Result, StopReason } from '../pipe.js';
 import { type AttemptRecord, isDormant, timeoutAt } from './attempt-record.js';
 import { reportDeath } from './blame.js';
@@ -58,6 +58,11 @@ export class Workload {
 
   get running(): readonly AttemptRecord[] {
     return this.serial && this.tasks.length > 1 ? this.tasks.slice(0, 1) : this.tasks;
+  }
+
+  /** How many of those any worker could have run. */
+  get unplaced(): number {
+    return this.running.filter(({ attempt }) => attempt.slot === ANY_SLOT).length;
   }
 
   /** Whether a suspect can be alone here. Tasks that wait on a shared object may be waiting for it, so they do not count. */

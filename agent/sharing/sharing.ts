@@ -92,9 +92,8 @@ class PoolShare implements Share {
   takeRoom(user: RoomUser): readonly string[] | undefined {
     const { room, machine } = this;
     if (!room) return NO_GPUS;
-    const lease = machine.room.offer(room);
+    const lease = machine.room.take(room, user);
     if (!lease) return undefined;
-    room.leases.set(user, lease);
     if (room.starvedSince !== undefined) machine.wakeAllBut(this);
     room.starvedSince = undefined;
     return lease.devices;

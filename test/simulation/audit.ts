@@ -267,6 +267,7 @@ export class Audit {
       case 'encoding':
         return mayFailForFiles(task, pinnedTo !== undefined, reason);
       case 'setup':
+        if (reason.includes('no memory or GPU left')) return this.sim.scenario.neighbour !== undefined;
         return this.setupFailures + this.sim.fitness.seized >= 3;
       default: {
         if (reason.includes(FROZEN)) return false;

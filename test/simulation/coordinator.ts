@@ -9,6 +9,7 @@ import { FakeHosts } from './hosts.js';
 import { FakeJournal } from './journal.js';
 import { Liveness } from './liveness.js';
 import { FakeMachine } from './machine.js';
+import { MEMORY_MB } from './neighbour.js';
 import { CANCELLED, Program } from './program.js';
 import type { Simulation } from './simulation.js';
 import { Loop } from './timeline.js';
@@ -56,7 +57,7 @@ export class FakeCoordinator {
       env: {},
       execArgv: [],
       cpus: 1,
-      memoryMb: 0,
+      memoryMb: sim.scenario.neighbour ? MEMORY_MB : 0,
       gpus: 0,
       maxWorkers: 0,
     };

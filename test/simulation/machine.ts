@@ -6,6 +6,7 @@ import type { Bye, Run } from '../../shared/protocol/messages.js';
 import { checkAgent } from './bookkeeping.js';
 import { FakeConnection } from './connection.js';
 import { FakeMover } from './files.js';
+import { MEMORY_MB, Neighbour } from './neighbour.js';
 import type { Simulation } from './simulation.js';
 import { Loop } from './timeline.js';
 import { demand } from './violation.js';
@@ -47,13 +48,15 @@ export class FakeMachine implements Host {
     this.mover = new FakeMover(this);
     this.badSetups = scenario.badSetups ? random.pick([0, 1, 3, 8]) : 0;
     const graceMs = this.local ? 0 : scenario.graceMs;
+    const sharing = new Sharing({ cores: workers, memoryMb: workers * MEMORY_MB, gpus: [] });
+    if (scenario.neighbour && !this.local) new Neighbour(sharing, this.loop, random, scenario.neighbour);
     this.agent = new Agent(
       this,
       {
         name: this.name,
         host: 'host',
         labels,
-        sharing: new Sharing({ cores: workers, memoryMb: 1000, gpus: [] }),
+        sharing,
         graceMs,
       },
       this.local,

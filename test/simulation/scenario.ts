@@ -111,6 +111,7 @@ export function scenarioOf(random: Random) {
     agents: random.int(1, 3),
     data: '' as Payload,
     hosts: undefined as HostsPlan | undefined,
+    neighbour: undefined as 'cores' | 'lodger' | 'rival' | undefined,
     workersEach: undefined as number | undefined,
     latencyMs: random.spread(0.1, 30),
     syncMs: random.spread(0.2, 40),

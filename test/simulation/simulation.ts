@@ -8,6 +8,7 @@ import { addFiles } from './files.js';
 import { addHosts } from './hosts.js';
 import { Disk } from './journal.js';
 import { FakeMachine } from './machine.js';
+import { addNeighbour } from './neighbour.js';
 import { Random } from './random.js';
 import { type Scenario, scenarioOf } from './scenario.js';
 import { Timeline } from './timeline.js';
@@ -19,7 +20,7 @@ export type Trace = (who: string, what: string, detail?: unknown) => void;
 /** Adds to a scenario, from random numbers of its own. */
 export type Twist = (scenario: Scenario, random: Random) => void;
 
-const TWISTS: readonly Twist[] = [addBadWorkers, addFiles, addChildren, addHosts];
+const TWISTS: readonly Twist[] = [addBadWorkers, addFiles, addChildren, addHosts, addNeighbour];
 const MAX_MS = 600_000;
 const MAX_STEPS = 300_000;
 
