@@ -22,6 +22,9 @@ const MAX_EARLY_PLACED = 256;
 /** How many retries that wait for other agents may be passed over in search of one that can go. */
 const MAX_PASSED_RETRIES = 64;
 
+/** For each lane, this many waiting children are not handed out early. */
+const RESERVED_CHILDREN = 4;
+
 function mayGoEarly(task: TaskRecord, agent: AgentRecord): boolean {
   return !task.spec.atMostOnce && agent.bytes < MAX_EARLY_BYTES;
 }
@@ -188,11 +191,18 @@ export class Dispatch {
     queues: readonly PriorityQueue<TaskRecord>[],
   ): void {
     for (let task = firstOf(queues); task && hasRoom(agent, task, limit); task = firstOf(queues)) {
+      if (task.spec.depth !== undefined && limit === 'window' && this.isScarce(task, agent)) return;
       if (!hasFiles(task.args)) {
         task.queue?.pop();
         agent.assign(task, undefined);
       } else if (!this.assignNear(agent, limit, task.queue as PriorityQueue<TaskRecord>)) return;
     }
+  }
+
+  /** One child may be a whole tree of work. So some are kept for whichever agent runs dry first, and none goes early. */
+  private isScarce(child: TaskRecord, { load, capacity }: AgentRecord): boolean {
+    if (this.fleet.agents.size === 1 || load < capacity.lanes + capacity.coldLanes) return false;
+    return (child.queue?.size ?? 0) <= RESERVED_CHILDREN * this.fleet.workers.size * this.concurrency;
   }
 
   /** For a queue whose first task has files. Returns whether any task went out. */

@@ -24,7 +24,7 @@ export function runJob(seed: number, tasks: Task[], settings: Partial<Scenario>,
   const calm = { durable: false, lazy: false, maxTasks: 0, bloats: false, badSetups: false, faults: [] };
   const cluster = { localWorkers: 0, concurrency: 1, latencyMs: 0.5, agentTimeoutMs: 4000 };
   const sim = new Simulation(seed, [
-    (scenario) => Object.assign(scenario, calm, cluster, settings, { tasks, roots: tasks }),
+    (scenario) => Object.assign(scenario, calm, cluster, { tasks, roots: tasks }, settings),
   ]);
   let failed = 0;
   let ms = 0;
