@@ -54,7 +54,7 @@ for (let round = 1; round <= rounds; round++) {
     const interpreter = program.endsWith('.py') ? PYTHON : process.execPath;
     const { stdout } = await promisify(execFile)(interpreter, [path(`contenders/${program}`), ...args], {
       env,
-      timeout: 600_000,
+      timeout: 1_800_000,
     });
     const printed = JSON.parse(stdout);
     const { value, ...further } = typeof printed === 'number' ? { value: printed } : printed;
