@@ -25,10 +25,11 @@ test('megabytes of a result travel without waiting for the return path', async (
   const { trace, pool, proxy } = await link(120_000);
   const task = pool.apply('make', [4 * MIB]);
   await trace.noted('making');
+  const { connections } = proxy;
   proxy.hold('down');
   trace.open('make');
   expect((await task).length).toBe(4 * MIB);
-  expect(proxy.connections).toBe(2);
+  expect(proxy.connections).toBe(connections);
   proxy.heal();
 });
 
@@ -50,9 +51,10 @@ test('a link that breaks under the same value again and again ends in a loss tha
 
 test('an agent that hears but is not heard is made to dial again before it is lost', async () => {
   const { pool, proxy } = await link(6000);
+  const { connections } = proxy;
   proxy.deafen('up');
   expect(await pool.apply('measure', ['small'])).toBe(5);
-  expect(proxy.connections).toBe(4);
+  expect(proxy.connections).toBe(connections + 2);
 });
 
 test('a cancel overtakes a large argument', async () => {
