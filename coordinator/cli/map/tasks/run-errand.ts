@@ -1,6 +1,7 @@
-import { cpSync, lstatSync, mkdirSync, renameSync, rmSync } from 'node:fs';
+import { lstatSync, mkdirSync, renameSync, rmSync } from 'node:fs';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { type Context, file } from '../../../../agent/worker/index.js';
+import { copyTree } from '../../../../shared/files/copy.js';
 import { messageOf } from '../../../../shared/usage-error.js';
 import type { AgentFolder } from './agent-folder.js';
 import { type Done, type Errand, rooted } from './errand.js';
@@ -44,12 +45,16 @@ export async function runErrand(
       if (stamp === '' || (stamp === before?.stamps[at] && !isInput)) throw notWritten(name);
       return stamp;
     });
-    const handOver = (path: string, at: number): Done['outputs'][number] => {
+    const handed: Done['outputs'][number][] = [];
+    for (const [at, { path }] of outputs.entries()) {
       const stamp = stamps[at] as string;
-      if (!folder) return errand.journaled ? { file: file(path), stamp } : { stamp };
-      return { file: file(folder.holds(path) ? moved(path, join(attempt.scratch, String(at))) : path) };
-    };
-    return { printed, outputs: outputs.map(({ path }, at) => handOver(path, at)) };
+      if (!folder) handed.push(errand.journaled ? { file: file(path), stamp } : { stamp });
+      else
+        handed.push({
+          file: file(folder.holds(path) ? await moved(path, join(attempt.scratch, String(at))) : path),
+        });
+    }
+    return { printed, outputs: handed };
   } catch (error) {
     folder?.tidy();
     before?.discardWritten();
@@ -80,7 +85,7 @@ function refusal(message: string): Error {
 }
 
 /** The runtime takes a file from scratch without copying it, and then removes it. */
-function moved(from: string, to: string): string {
+async function moved(from: string, to: string): Promise<string> {
   try {
     if (lstatSync(from).isFile()) {
       renameSync(from, to);
@@ -90,7 +95,7 @@ function moved(from: string, to: string): string {
     // Scratch is on another disk.
   }
   // Links may lead to the input, which is about to go.
-  cpSync(from, to, { recursive: true, dereference: true });
+  await copyTree(from, to);
   rmSync(from, { recursive: true });
   return to;
 }
