@@ -225,7 +225,8 @@ export class Dispatch {
     const { agent, pinned, affinityGroup, state } = worker;
     if (pinned.size + affinityGroup.queue.size === 0 && state !== 'retiring')
       this.placement.toFeed.delete(worker);
-    if (!this.takes(agent)) return;
+    // An agent that is being cleared may have no room for the suspect until this worker has gone.
+    if (state === 'retiring' ? !agent.available : !this.takes(agent)) return;
     const queues = state === 'retiring' ? [pinned] : [pinned, affinityGroup.queue];
     while (worker.assigned < this.concurrency + MAX_EARLY_PLACED) {
       const task = firstOf(queues);

@@ -146,7 +146,7 @@ export class Scheduler {
       const warn = (text: string): void => world.emit({ type: 'warning', text });
       this.starvation.check(placement, this.outlook, now, warn);
       this.quota.check(now, warn);
-      if (families.size > 0) releaseStranded(fleet);
+      if (families.size > 0) releaseStranded(fleet, placement);
     }
     this.gate.flush();
     fleet.flush();
