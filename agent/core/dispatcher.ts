@@ -1,15 +1,11 @@
 import { hasFiles } from '../../shared/codec/index.js';
 import type { PriorityQueue } from '../../shared/priority-queue.js';
-import {
-  type Capacity,
-  type Replay,
-  type Run,
-  TEARDOWN_MS,
-  type ToAgent,
-} from '../../shared/protocol/messages.js';
-import { ANY_SLOT, Outcome, type Report, Used } from '../../shared/protocol/tasks.js';
+import { type Replay, type Run, TEARDOWN_MS, type ToAgent } from '../../shared/protocol/messages.js';
+import { ANY_SLOT } from '../../shared/protocol/tasks.js';
 import { ActivityReporter } from './activity.js';
+import { isEntangled, openSession } from './adoption.js';
 import { AttemptRecord, attemptQueue } from './attempt-record.js';
+import { CapacityReporter } from './capacity.js';
 import { Code } from './code.js';
 import { DATA } from './files/setup-files.js';
 import { Staging } from './files/staging.js';
@@ -22,8 +18,6 @@ import type { AgentSettings, RunContext } from './run-context.js';
 import { Slot } from './slot.js';
 import { Tenancy } from './tenancy.js';
 import type { Worker } from './worker.js';
-
-const ENTANGLED = Used.QueueOrEvent | Used.Children;
 
 /** An agent's part in one run: takes the coordinator's messages, and keeps its workers busy. */
 export class Dispatcher {
@@ -44,14 +38,12 @@ export class Dispatcher {
   private activity = new ActivityReporter();
   private code: Code | undefined;
   private lastTicket = 0;
-  private capacity: Capacity | undefined;
+  private capacity = new CapacityReporter();
   /** When reports last went out. */
   private sentAt = -Infinity;
   private saidStopped = false;
   /** Tickets up to this one came from a dead coordinator. Those that have not started go back. */
   private lastInherited = 0;
-  /** Tasks that hold leases from a dead coordinator, or that may be sent again. New tasks wait for their end. */
-  private staleAttempts: AttemptRecord[] = [];
 
   constructor(host: Host, agent: AgentSettings) {
     this.host = host;
@@ -159,7 +151,7 @@ export class Dispatcher {
       sendAt = this.sentAt + this.pacing.gatherMs(queue.size, slots.length, context.run.concurrency);
       if (sendAt <= now) {
         if (outbox.gathering) this.sentAt = now;
-        this.announce(this.ending ? NO_CAPACITY : capacity);
+        this.capacity.tell(this.ending ? NO_CAPACITY : capacity, slots, outbox);
       }
       next = Math.min(next, recheckAt, this.activity.advance(slots, outbox, now));
     }
@@ -194,32 +186,12 @@ export class Dispatcher {
   rejoin(): void {
     const { outbox, membership, lastTicket } = this;
     this.tenancy?.flushReplies();
-    // The journal keeps neither shared objects nor open children, so a task that depends on one starts afresh.
-    const entangled = (record: AttemptRecord): boolean => record.claims > 0 || (record.used & ENTANGLED) > 0;
-    this.cancel(entangled);
-    this.staleAttempts = this.records().filter((record) => record.claims > 0 || record.stop === 'cancelled');
+    this.cancel(isEntangled);
+    const records = this.records();
     this.lastInherited = lastTicket;
-
     for (const slot of this.slots) slot.streaks.pardon();
-    const unacknowledged = outbox.restart();
-    const reports = unacknowledged.flatMap((each) =>
-      each.type === 'reports' ? each.reports.filter(isKept) : [],
-    );
-    const live = this.records().filter((record) => record.attempt.key && record.stop !== 'cancelled');
-    const offers = [...reports, ...live.map((record) => record.attempt)];
-    const heldTickets = offers.map(({ ticket }) => ticket);
-    outbox.send({
-      type: 'joined',
-      membership,
-      lastTicket,
-      heldTickets,
-      heldKeys: offers.map(({ key }) => key),
-    });
-    for (const slot of this.slots) slot.announce();
-    for (const each of unacknowledged) {
-      if (each.type === 'reports') outbox.send({ type: 'reports', reports: each.reports.filter(isKept) });
-      else if (each.type === 'logs') outbox.log(each);
-    }
+    openSession(outbox, { membership, lastTicket }, this.slots, records);
+    this.capacity = new CapacityReporter(records);
     for (const worker of this.workers) worker.relay.reset();
     if (this.ending) outbox.send({ type: 'leaving' });
     // What waits may rely on broadcasts that only the restarted program can repeat.
@@ -227,7 +199,6 @@ export class Dispatcher {
     this.replays.clear();
     this.staging.setup.rejoin();
     this.activity = new ActivityReporter();
-    this.capacity = undefined;
     this.saidStopped = false;
   }
 
@@ -334,31 +305,7 @@ export class Dispatcher {
     for (const slot of this.slots) slot.stop(teardownMs);
   }
 
-  private announce(capacity: Capacity): void {
-    if (
-      this.staleAttempts.some((record) =>
-        this.workers.some(({ workload }) => workload.records.includes(record)),
-      )
-    )
-      return;
-    if (this.staleAttempts.length > 0) this.staleAttempts = [];
-    const last = this.capacity;
-    if (
-      last?.lanes === capacity.lanes &&
-      last.coldLanes === capacity.coldLanes &&
-      last.window === capacity.window
-    )
-      return;
-    this.capacity = capacity;
-    this.outbox.send(capacity);
-  }
-
   private workerOf(process: number): Worker | undefined {
     return this.workers.find((worker) => worker.serial === process);
   }
-}
-
-/** Only results are offered: failed tasks run again, and one that went back may be another agent's by now. */
-function isKept({ key, outcome, used }: Report): boolean {
-  return key !== '' && outcome === Outcome.Succeeded && !(used & ENTANGLED);
 }

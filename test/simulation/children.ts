@@ -76,7 +76,11 @@ export class FakeParent {
     if (!execution.waiting || execution.aborted) return;
     this.heard++;
     const from = ok && sim.audit.executions[Number(payload)].submission.task;
-    demand(!ok || from === children[call], 'right value', () => `${children[call].name} gave ${payload}`);
+    demand(
+      !ok || from === children[call],
+      'right value',
+      () => `${children[call].name} gave ${String(payload)}`,
+    );
     if (this.missing.includes(call)) {
       this.missing = this.missing.filter((each) => each !== call);
       this.threw = !ok && rethrows === true;
