@@ -1,6 +1,6 @@
 // Files: one large, many small, in `data`, in a chain, and over a long link. The large one needs 16 GB of disk.
-const atLeast = (bound) => ({ text: `≥ ${bound}`, holds: (figure) => figure >= bound });
-const atMost = (bound) => ({ text: `≤ ${bound}`, holds: (figure) => figure <= bound });
+import { atLeast, atMost } from './goals.mjs';
+
 const run = (unit, program, ...args) => ({ unit, program, args });
 
 export const MEASUREMENTS = {

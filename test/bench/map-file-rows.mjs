@@ -1,4 +1,6 @@
 // `warmpool map` with files, beside GNU parallel on the same hosts.
+import { atLeast } from './goals.mjs';
+
 const run = (name, count, peer) => ({ unit: 'files/s', program: 'map-files.mjs', args: [name, count], peer });
 
 export const MEASUREMENTS = {
@@ -13,6 +15,6 @@ export const ROWS = [
     ours: 'mapFiles',
     peer: 'GNU parallel `--trc`, on 24 files',
     theirs: 'parallelFiles',
-    goal: { text: '≥ 20', holds: (figure) => figure >= 20 },
+    goal: atLeast(20),
   },
 ];

@@ -1,5 +1,6 @@
 // Shipping real packages: a warm start, an edit, and the coordinator's memory.
-const atMost = (bound) => ({ text: `≤ ${bound}`, holds: (figure) => figure <= bound });
+import { atMost } from './goals.mjs';
+
 const run = (unit, ...args) => ({ unit, program: 'packages.mjs', args });
 
 export const MEASUREMENTS = {

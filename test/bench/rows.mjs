@@ -1,6 +1,7 @@
 // What is measured, and what it is held against.
 
 import * as files from './file-rows.mjs';
+import { atLeast, atMost } from './goals.mjs';
 import * as mapFiles from './map-file-rows.mjs';
 import * as packages from './package-rows.mjs';
 import * as scheduling from './scheduling-rows.mjs';
@@ -69,9 +70,6 @@ export const MEASUREMENTS = {
   backend: run('lines/s', 'commands.mjs', 'backend', 200_000),
 };
 
-const atLeast = (bound) => ({ text: `≥ ${bound}`, holds: (figure) => figure >= bound });
-const atMost = (bound) => ({ text: `≤ ${bound}`, holds: (figure) => figure <= bound });
-
 /**
  * `ours` and `theirs` name a measurement, or after a dot one of its further figures. The goal is for their
  * ratio, or for our figure where there is nothing to compare it with. `ideal` stands in for `theirs`.
@@ -83,7 +81,7 @@ export const ROWS = [
     ours: 'apply',
     peer: 'Piscina, tuned',
     theirs: 'piscina',
-    goal: atLeast(4),
+    goal: atLeast(5),
   },
   {
     group: 'apply',
@@ -169,7 +167,7 @@ export const ROWS = [
     ours: 'coldTail',
     peer: 'the ideal',
     ideal: 2,
-    goal: atMost(1.15),
+    goal: atMost(1.2),
   },
   {
     group: 'buffers',

@@ -1,6 +1,7 @@
 // How well workers are used: with bad inputs, in trees of tasks, and over long links.
+import { atLeast } from './goals.mjs';
+
 const run = (unit, ...args) => ({ unit, program: 'scheduling.mjs', args });
-const atLeast = (bound) => ({ text: `≥ ${bound}`, holds: (figure) => figure >= bound });
 
 const LINKS = [50, 150].flatMap((roundTripMs) =>
   [10, 300, 1000].map((taskMs) => ({ name: `link${roundTripMs}x${taskMs}`, roundTripMs, taskMs })),

@@ -1,4 +1,6 @@
 // Hosts that only SSH reaches: a warm start, and what the tunnel carries.
+import { atMost } from './goals.mjs';
+
 const run = (unit, ...args) => ({ unit, program: 'ssh.mjs', args, peer: 'SSH hosts' });
 
 export const MEASUREMENTS = {
@@ -11,7 +13,7 @@ export const ROWS = [
   {
     work: '`warmpool run --ssh` to its first result, with 300 MB of packages and warm caches',
     ours: 'sshFirst',
-    goal: { text: '≤ 3000', holds: (figure) => figure <= 3000 },
+    goal: atMost(3000),
   },
   {
     work: 'a file of 512 MiB to an SSH host and back',

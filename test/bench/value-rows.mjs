@@ -1,7 +1,7 @@
 // Real values, a real job, and a whole program: each beside Piscina, and beside Node's own `fork`.
+import { atLeast } from './goals.mjs';
 import { VALUES } from './values.mjs';
 
-const atLeast = (bound) => ({ text: `≥ ${bound}`, holds: (figure) => figure >= bound });
 const PEERS = { piscina: 'Piscina' };
 
 function measurements(name, unit, scenario, pools, peer) {

@@ -1,4 +1,6 @@
 // Large values over a long link, and the start of a pool with an agent.
+import { atLeast, atMost } from './goals.mjs';
+
 const echo = (mib, roundTripMs) => ({
   unit: 'MiB/s',
   program: 'long-link.mjs',
@@ -23,7 +25,7 @@ export const ROWS = [
     ours: `far${mib}`,
     peer: 'the same on loopback',
     theirs: `near${mib}`,
-    goal: { text: '≥ 0.5', holds: (ratio) => ratio >= 0.5 },
+    goal: atLeast(0.5),
   })),
   {
     group: 'start',
@@ -31,6 +33,6 @@ export const ROWS = [
     ours: 'firstRemoteResult',
     peer: '`node -e 0`',
     theirs: 'node',
-    goal: { text: '≤ 15', holds: (ratio) => ratio <= 15 },
+    goal: atMost(15),
   },
 ];

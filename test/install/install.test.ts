@@ -9,7 +9,7 @@ import { npm } from './package.js';
 const tool = (name) => join(ROOT, 'node_modules/.bin', name);
 const readme = readFileSync(join(ROOT, 'README.md'), 'utf8');
 const block = (name) => new RegExp(`^\`\`\`ts\n(// ${name}\n.*?)^\`\`\``, 'ms').exec(readme)?.[1] as string;
-const PRINTED = '[ 3, 9 ]\nThis one goes o...\n';
+const PRINTED = '[ 3, 2 ]\n1 word\n';
 
 function typeCheck(cwd, module, moduleResolution) {
   const compilerOptions = {
@@ -48,8 +48,8 @@ test.for([
   await npm(home, cwd, 'pkg', 'set', 'type=module');
   expect(await typeCheck(cwd, 'nodenext', 'nodenext')).toMatchObject({ code: 0, stdout: '' });
   expect(await typeCheck(cwd, 'esnext', 'bundler')).toMatchObject({ code: 0, stdout: '' });
-  writeFileSync(join(cwd, 'job.ts'), block('job.ts').replace("'shorten'", "'shortn'"));
-  expect((await typeCheck(cwd, 'nodenext', 'nodenext')).stdout).toContain('"shortn"');
+  writeFileSync(join(cwd, 'job.ts'), block('job.ts').replace("'countWords'", "'countWord'"));
+  expect((await typeCheck(cwd, 'nodenext', 'nodenext')).stdout).toContain('"countWord"');
 });
 
 test('installed globally, map runs commands here and a task module on an agent', async () => {
