@@ -105,7 +105,8 @@ export class Dispatch {
     this.clearing = undefined;
     for (const backlog of placement.backlogs.values()) {
       const { requires, open, nested, admitted } = backlog;
-      const clearing = backlog.isolated.size > 0 ? isolate(fleet, placement, backlog, now) : undefined;
+      const clearing =
+        backlog.isolated.size > 0 ? isolate(fleet, placement, backlog, this.accepts, now) : undefined;
       this.clearing ??= clearing;
       if (backlog.isolated.size === 0) backlog.clearingSince = undefined;
       for (const queue of crowded ? [admitted] : [open, nested, admitted])
@@ -126,9 +127,11 @@ export class Dispatch {
     return next;
   }
 
+  private readonly accepts = (agent: AgentRecord, task?: TaskRecord): boolean =>
+    agent.available && (!task || !hasFiles(task.args) || this.nearness.refusals.allow(agent));
+
   private takes(agent: AgentRecord, task?: TaskRecord): boolean {
-    if (task && hasFiles(task.args) && !this.nearness.refusals.allow(agent)) return false;
-    return agent.available && agent !== this.clearing;
+    return agent !== this.clearing && this.accepts(agent, task);
   }
 
   /** A retry is never a probe, since it may have no attempt to spare. */

@@ -2,7 +2,7 @@
 import type { AgentRecord } from './agent-record.js';
 import type { Fleet } from './fleet.js';
 import type { Backlog, Placement } from './placement.js';
-import { satisfies } from './task-record.js';
+import { satisfies, type TaskRecord } from './task-record.js';
 import { waiveIsolation } from './verdict.js';
 
 /** How long a suspect waits for an agent whose tasks may in turn be waiting for the suspect. */
@@ -13,6 +13,7 @@ export function isolate(
   fleet: Fleet,
   placement: Placement,
   backlog: Backlog,
+  takes: (agent: AgentRecord, task: TaskRecord) => boolean,
   now: number,
 ): AgentRecord | undefined {
   for (let task = backlog.isolated.peek(); task; task = backlog.isolated.peek()) {
@@ -24,7 +25,7 @@ export function isolate(
     for (const agent of worker ? [worker.agent] : fleet.agents.values()) {
       const usable =
         agent.waiting.size > 0 || agent.workers.some(({ state }) => state === 'ready' || state === 'lazy');
-      if (!agent.available || !usable || !satisfies(agent.hello.labels, backlog.requires)) continue;
+      if (!takes(agent, task) || !usable || !satisfies(agent.hello.labels, backlog.requires)) continue;
       if (!chosen || agent.tickets.size < chosen.tickets.size) chosen = agent;
     }
     if (!chosen) return undefined;

@@ -1,7 +1,7 @@
 import type { Hello, Notice, Packet, Progress, ToCoordinator } from '../../shared/protocol/messages.js';
 import type { AgentLink, AgentRecord, WorkerRecord } from './agent-record.js';
 import type { Families } from './children/families.js';
-import { releaseStranded } from './children/overtime.js';
+import { Stranded } from './children/stranded.js';
 import { Course } from './course.js';
 import { Dispatch } from './dispatch.js';
 import type { Fault, World } from './effects.js';
@@ -33,6 +33,7 @@ export class Scheduler {
   private readonly dispatch: Dispatch;
   private readonly course: Course;
   private readonly starvation = new Starvation();
+  private readonly stranded = new Stranded();
   private readonly trials: Trials;
   private readonly gate: SyncGate;
   private readonly quota: Quota;
@@ -146,7 +147,7 @@ export class Scheduler {
       const warn = (text: string): void => world.emit({ type: 'warning', text });
       this.starvation.check(placement, this.outlook, now, warn);
       this.quota.check(now, warn);
-      if (families.size > 0) releaseStranded(fleet, placement);
+      if (families.size > 0) this.stranded.check(fleet, placement, (task, fault) => this.cancel(task, fault));
     }
     this.gate.flush();
     fleet.flush();

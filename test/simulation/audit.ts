@@ -66,6 +66,7 @@ export class Audit {
   private readonly victims = new Map<string, Execution>();
   private anyUsedSharedObjects = false;
   setupFailures = 0;
+  private spawns = 0;
 
   constructor(private readonly sim: Simulation) {}
 
@@ -81,7 +82,6 @@ export class Audit {
     needs: readonly string[],
     child = false,
   ): Submission {
-    this.anyChildren ||= child;
     const history = (pinnedTo || child ? undefined : this.histories.get(task)) ?? [];
     const id = this.submissions.length;
     this.histories.set(task, history);
@@ -91,6 +91,7 @@ export class Audit {
 
   spawned(worker: FakeWorker, failsSetup: boolean): void {
     const slotOf = ({ id }: FakeWorker) => id.split('.')[1];
+    this.spawns++;
     if (failsSetup) this.setupFailures++;
     for (const other of this.sim.workers) {
       const shares = other.machine === worker.machine && slotOf(other) === slotOf(worker);
@@ -100,8 +101,10 @@ export class Audit {
 
   assigned(id: number): void {
     const submission = this.submissions[id];
+    // A task with an affinity also comes back whenever its worker is replaced.
+    const moves = submission.task.policy.affinity === undefined ? 0 : this.spawns;
     demand(
-      ++submission.handOuts <= MAX_GIVE_BACKS,
+      ++submission.handOuts <= MAX_GIVE_BACKS + moves,
       'no livelock',
       () => `${submission.task.name} keeps coming back`,
     );

@@ -124,11 +124,8 @@ export class FakeChildren {
       0,
     );
     const execution = this.sim.audit.executions[Number(from)];
-    const parent = [...program.open.keys()].find(
-      ({ owner, state }) => (owner as Submission).task === execution.submission.task && state === 'assigned',
-    );
-    if (parent && typeof lineage !== 'string')
-      this.parents.set(record, { record: parent, attempts: parent.attempts });
+    if (typeof lineage !== 'string')
+      this.parents.set(record, { record: lineage.parent, attempts: lineage.parent.attempts });
     program.open.set(record, (succeeded, fault, payload) => {
       this.parents.delete(record);
       if (!succeeded && !task.awaited && fault?.kind !== 'cancelled') this.silent.set(record, execution);

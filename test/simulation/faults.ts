@@ -9,9 +9,12 @@ export function strike(sim: Simulation, name: FaultName): number {
   sim.trace?.('FAULT', name, { machine: machine?.name, lastsMs });
   if (machine && /freeze|halfOpen|partition|choke/.test(name)) machine.troubled = true;
   switch (name) {
-    case 'killWorker':
-      random.pick([...sim.workers])?.crash('a fault killed it', random.chance(0.3));
+    case 'killWorker': {
+      const worker = random.pick([...sim.workers]);
+      if (worker?.readyAt === Infinity) sim.audit.setupFailures++;
+      worker?.crash('a fault killed it', random.chance(0.3));
       return 0;
+    }
     case 'sour':
     case 'seize':
     case 'retire':

@@ -25,6 +25,13 @@ test.each([
   expect(() => new Simulation(seed, []).run()).not.toThrow();
 });
 
+test.each([
+  [10_837, 'an at-most-once parent on the only agent, which leaves'],
+  [14_978, 'a suspect with files, and an agent whose disk is full'],
+])('every invariant holds for seed %i with every twist: %s', (seed) => {
+  expect(() => new Simulation(seed).run()).not.toThrow();
+});
+
 test('a seed replays exactly', () => {
   expect(transcript(7)).toEqual(transcript(7));
   expect(transcript(7)).not.toEqual(transcript(8));

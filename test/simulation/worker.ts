@@ -235,6 +235,7 @@ export class FakeWorker implements WorkerProcess {
     };
     const work = () => {
       if (!task.children) return compute();
+      audit.anyChildren = true;
       const parent = new FakeParent(
         execution,
         ticket,
