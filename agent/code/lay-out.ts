@@ -4,7 +4,7 @@ import { setMaxListeners } from 'node:events';
 import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { brotliDecompressSync } from 'node:zlib';
-import type { Cache, Held } from '../../shared/cache/cache.js';
+import type { Cache, CacheEntry } from '../../shared/cache/cache.js';
 import { hashOf, pathUnder, unpackArchive } from '../../shared/code/archive.js';
 import { BUNDLE, SHIPPED_FILES } from '../../shared/code/import-bundle.js';
 import { innermost, linkLookups, lookupsOf } from '../../shared/code/lookups.js';
@@ -30,7 +30,7 @@ export interface Site {
 export interface LaidOut {
   /** What `loadModule` takes. */
   readonly entry: string;
-  readonly held: readonly Held[];
+  readonly held: readonly CacheEntry[];
 }
 
 export class RebuildError extends Error {}
@@ -56,7 +56,7 @@ function layOutPackages(
   selection: Selection,
   fallbacks: readonly string[],
   site: Site,
-): Promise<Held> {
+): Promise<CacheEntry> {
   const { packages, required } = selection;
   const stale = packages.filter((each) => each.stale.length > 0);
   const key = [
@@ -139,7 +139,7 @@ async function unpack(parts: readonly Part[], root: string, { courier, signal }:
   const settled = Promise.allSettled(fetches);
   try {
     for (const [position, { path }] of parts.entries()) {
-      const archive = await (fetches[position] as Promise<Held>);
+      const archive = await (fetches[position] as Promise<CacheEntry>);
       signal.throwIfAborted();
       await unpackArchive(archive.path, pathUnder(root, path));
     }

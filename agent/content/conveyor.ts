@@ -8,7 +8,7 @@ import {
   STALL_SECONDS,
 } from '../../shared/content/messages.js';
 import { notePassing } from '../../shared/heap-room.js';
-import { Line, type LineUser, type Route } from './line.js';
+import { BlockLink, type LinkUser, type Route } from './block-link.js';
 import { Window } from './window.js';
 
 /** What is to be done with each block of some content. */
@@ -20,7 +20,7 @@ export interface Cargo {
   unload(index: number, reply: BlockReply): Promise<boolean | void>;
 }
 
-interface Job {
+interface Transfer {
   readonly cargo: Cargo;
   readonly hash: Buffer;
   readonly settle: (error?: unknown) => void;
@@ -33,22 +33,22 @@ interface Job {
 
 /** A block, from its request until its answer has been dealt with. */
 interface Flight {
-  readonly job: Job;
+  readonly transfer: Transfer;
   readonly index: number;
   readonly bytes: number;
   sentAtMs: number;
 }
 
-/** How far down the queue a shorter job is looked for. */
+/** How far down the queue a shorter transfer is looked for. */
 const LOOK_AHEAD = 256;
 
-/** Moves content block by block over one line, in one direction. After a cut it repeats only the unanswered blocks. */
-export class Conveyor implements LineUser {
-  private readonly line: Line;
+/** Moves content block by block over one link, in one direction. After a cut it repeats only the unanswered blocks. */
+export class Conveyor implements LinkUser {
+  private readonly link: BlockLink;
   private readonly window = new Window();
-  private readonly jobs = new Set<Job>();
-  /** The jobs with blocks still to ask for, oldest first. */
-  private readonly queue = new Set<Job>();
+  private readonly transfers = new Set<Transfer>();
+  /** The transfers with blocks still to ask for, oldest first. */
+  private readonly queue = new Set<Transfer>();
   private readonly unanswered = new Map<number, Flight>();
   private readonly notes: Partial<BlockRequest>[] = [];
   private flights = 0;
@@ -57,25 +57,25 @@ export class Conveyor implements LineUser {
   private lastId = 0;
 
   constructor(route: Route, method: 'Fetch' | 'Store') {
-    this.line = new Line(route, method, this);
+    this.link = new BlockLink(route, method, this);
   }
 
   get busy(): boolean {
-    return this.jobs.size > 0 || this.unanswered.size > 0;
+    return this.transfers.size > 0 || this.unanswered.size > 0;
   }
 
   move(cargo: Cargo, signal: AbortSignal | undefined): Promise<void> {
     return new Promise((resolve, reject) => {
       signal?.throwIfAborted();
-      const abort = (): void => this.fail(job, signal?.reason);
+      const abort = (): void => this.fail(transfer, signal?.reason);
       const settle = (error?: unknown): void => {
         signal?.removeEventListener('abort', abort);
-        this.jobs.delete(job);
-        if (job.failed) reject(error);
+        this.transfers.delete(transfer);
+        if (transfer.failed) reject(error);
         else resolve();
       };
       const { hash, size } = cargo.content;
-      const job: Job = {
+      const transfer: Transfer = {
         cargo,
         hash: Buffer.from(hash, 'hex'),
         settle,
@@ -86,25 +86,25 @@ export class Conveyor implements LineUser {
       };
       if (signal) setMaxListeners(0, signal);
       signal?.addEventListener('abort', abort);
-      this.jobs.add(job);
-      this.queue.add(job);
+      this.transfers.add(transfer);
+      this.queue.add(transfer);
       this.waitingBytes += size;
-      this.line.need();
+      this.link.need();
       this.pump();
     });
   }
 
   /** Sends a request that has no answer, and that may be lost. */
   note(request: Partial<BlockRequest>): void {
-    this.line.need();
-    const { stream } = this.line;
+    this.link.need();
+    const { stream } = this.link;
     if (stream) stream.write({ ...request, remainingBytes: this.waitingBytes + this.flyingBytes });
     else if (this.notes.length < MAX_OPEN_BLOCKS) this.notes.push(request);
   }
 
   close(error: unknown): void {
-    this.line.close();
-    for (const job of this.jobs) this.fail(job, error);
+    this.link.close();
+    for (const transfer of this.transfers) this.fail(transfer, error);
     for (const flight of this.unanswered.values()) this.land(flight);
     this.unanswered.clear();
   }
@@ -114,7 +114,7 @@ export class Conveyor implements LineUser {
     const again = [...this.unanswered.values()];
     this.unanswered.clear();
     for (const flight of again) {
-      if (flight.job.failed) this.land(flight);
+      if (flight.transfer.failed) this.land(flight);
       else void this.ask(flight);
     }
     this.pump();
@@ -134,15 +134,15 @@ export class Conveyor implements LineUser {
   }
 
   private pump(): void {
-    while (this.line.stream && this.queue.size > 0 && this.flights < MAX_OPEN_BLOCKS) {
-      const job = this.choose();
-      const { size } = job.cargo.content;
-      const bytes = sizeOfBlock(size, job.next);
+    while (this.link.stream && this.queue.size > 0 && this.flights < MAX_OPEN_BLOCKS) {
+      const transfer = this.choose();
+      const { size } = transfer.cargo.content;
+      const bytes = sizeOfBlock(size, transfer.next);
       if (this.flights > 0 && this.flyingBytes + bytes > this.window.bytes) return;
-      const flight = { job, index: job.next++, bytes, sentAtMs: 0 };
-      if (job.next === blocksIn(size)) this.queue.delete(job);
-      job.flights++;
-      job.waitingBytes -= bytes;
+      const flight = { transfer, index: transfer.next++, bytes, sentAtMs: 0 };
+      if (transfer.next === blocksIn(size)) this.queue.delete(transfer);
+      transfer.flights++;
+      transfer.waitingBytes -= bytes;
       this.flights++;
       this.flyingBytes += bytes;
       this.waitingBytes -= bytes;
@@ -150,70 +150,77 @@ export class Conveyor implements LineUser {
     }
   }
 
-  /** The oldest job and the shortest take turns. So none starves, and jobs of one size finish in order. */
-  private choose(): Job {
-    let chosen: Job | undefined;
+  /** The oldest transfer and the shortest take turns. So none starves, and transfers of one size finish in order. */
+  private choose(): Transfer {
+    let chosen: Transfer | undefined;
     let seen = 0;
-    for (const job of this.queue) {
-      if (!chosen || job.waitingBytes < chosen.waitingBytes) chosen = job;
+    for (const transfer of this.queue) {
+      if (!chosen || transfer.waitingBytes < chosen.waitingBytes) chosen = transfer;
       if (this.lastId % 2 === 0 || blocksIn(chosen.cargo.content.size) === 1 || ++seen === LOOK_AHEAD) break;
     }
-    return chosen as Job;
+    return chosen as Transfer;
   }
 
   private async ask(flight: Flight): Promise<void> {
-    const { job, index } = flight;
-    const { stream } = this.line;
+    const { transfer, index } = flight;
+    const { stream } = this.link;
     this.lastId = (this.lastId % 2 ** 30) + 1;
     const id = this.lastId;
     this.unanswered.set(id, flight);
     let rest: Partial<BlockRequest> | undefined;
     try {
-      if (job.cargo.load) rest = await job.cargo.load(index);
+      if (transfer.cargo.load) rest = await transfer.cargo.load(index);
     } catch (error) {
-      this.fail(job, error);
+      this.fail(transfer, error);
     }
-    if (job.failed) {
+    if (transfer.failed) {
       if (this.unanswered.delete(id)) this.land(flight);
       return this.pump();
     }
     // Otherwise the next connection asks for it.
-    if (stream !== this.line.stream) return;
+    if (stream !== this.link.stream) return;
     flight.sentAtMs = performance.now();
     const remainingBytes = this.waitingBytes + this.flyingBytes;
-    const request = { ...rest, id, hash: job.hash, size: job.cargo.content.size, index, remainingBytes };
+    const request = {
+      ...rest,
+      id,
+      hash: transfer.hash,
+      size: transfer.cargo.content.size,
+      index,
+      remainingBytes,
+    };
     notePassing(flight.bytes);
     stream?.write(request, () => recycle(request.data));
   }
 
   private async unload(flight: Flight, reply: BlockReply): Promise<void> {
-    const { job } = flight;
+    const { transfer } = flight;
     try {
       if (reply.error) throw new ContentError(reply.error, reply.detail);
-      if (!job.failed && (await job.cargo.unload(flight.index, reply))) this.dequeue(job);
+      if (!transfer.failed && (await transfer.cargo.unload(flight.index, reply))) this.dequeue(transfer);
     } catch (error) {
-      this.fail(job, error);
+      this.fail(transfer, error);
     }
     this.land(flight);
     this.pump();
     // The coordinator knows what remains only from requests.
-    if (this.flights === 0 && this.line.stream) this.note({});
+    if (this.flights === 0 && this.link.stream) this.note({});
   }
 
-  private land({ job, bytes }: Flight): void {
+  private land({ transfer, bytes }: Flight): void {
     this.flights--;
     this.flyingBytes -= bytes;
-    if (--job.flights === 0 && !job.failed && !this.queue.has(job)) job.settle();
+    if (--transfer.flights === 0 && !transfer.failed && !this.queue.has(transfer)) transfer.settle();
   }
 
-  private dequeue(job: Job): void {
-    if (this.queue.delete(job)) this.waitingBytes -= job.waitingBytes;
+  private dequeue(transfer: Transfer): void {
+    if (this.queue.delete(transfer)) this.waitingBytes -= transfer.waitingBytes;
   }
 
-  private fail(job: Job, error: unknown): void {
-    if (job.failed) return;
-    job.failed = true;
-    this.dequeue(job);
-    job.settle(error);
+  private fail(transfer: Transfer, error: unknown): void {
+    if (transfer.failed) return;
+    transfer.failed = true;
+    this.dequeue(transfer);
+    transfer.settle(error);
   }
 }

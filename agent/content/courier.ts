@@ -1,13 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { type Cache, DEFAULT_NAME } from '../../shared/cache/cache.js';
-import type { Held, Hold } from '../../shared/cache/held.js';
+import type { CacheEntry, Hold } from '../../shared/cache/entry.js';
 import { discard, nonce } from '../../shared/cache/home.js';
 import { BLOCK_BYTES, type Content, ContentError, changed, isContent } from '../../shared/content/content.js';
 import { Draft } from '../../shared/content/draft.js';
 import { readBlock } from '../../shared/content/read.js';
+import type { Route } from './block-link.js';
 import { type Cargo, Conveyor } from './conveyor.js';
-import type { Route } from './line.js';
 import { SharedHolds } from './shared-holds.js';
 
 /** How often an upload starts over for a coordinator that has restarted, or has lost its start. */
@@ -42,7 +42,7 @@ export class Courier {
   fetch(
     content: Content,
     { name = DEFAULT_NAME, signal }: MoveOptions & { name?: string } = {},
-  ): Promise<Held> {
+  ): Promise<CacheEntry> {
     const { cache } = this;
     return this.obtain(
       `file ${content.hash}`,
@@ -57,7 +57,7 @@ export class Courier {
     content: Content,
     unpack: (archive: string, folder: string) => Promise<void>,
     { signal }: MoveOptions = {},
-  ): Promise<Held> {
+  ): Promise<CacheEntry> {
     const { cache } = this;
     return this.obtain(`folder ${content.hash}`, content, { name: '', signal }, (download) =>
       cache.folder(content.hash, async (folder) => {
@@ -114,7 +114,7 @@ export class Courier {
     content: Content,
     { name, signal }: MoveOptions & { name: string },
     get: (download: (path: string) => Promise<void>) => Promise<Hold>,
-  ): Promise<Held> {
+  ): Promise<CacheEntry> {
     let crossed = false;
     const held = await this.fetches.take(key, name, signal, (wanted) =>
       get((path) => {

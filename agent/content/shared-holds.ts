@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import type { Hold } from '../../shared/cache/held.js';
+import type { Hold } from '../../shared/cache/entry.js';
 
 interface Search {
   readonly name: string;

@@ -1,7 +1,7 @@
 import { PriorityQueue } from '../../shared/priority-queue.js';
 import { type Attempt, runsBefore } from '../../shared/protocol/tasks.js';
 import type { StopReason } from '../pipe.js';
-import type { Wait } from './waiters.js';
+import type { Wait } from './wait.js';
 
 /** How long a task waits on a shared object before it stops keeping a suspect out, and gives up its cores. */
 export const DORMANT_MS = 1000;

@@ -13,7 +13,7 @@ import { balance, handOut, NO_CAPACITY, startLazy } from './hand-out.js';
 import type { Host } from './host.js';
 import { Outbox } from './outbox.js';
 import { Pacing } from './pacing.js';
-import { RetryLines } from './retry-lines.js';
+import { RetryQueues } from './retry-queues.js';
 import type { AgentSettings, RunContext } from './run-context.js';
 import { Slot } from './slot.js';
 import { Tenancy } from './tenancy.js';
@@ -33,7 +33,7 @@ export class Dispatcher {
   private readonly agent: AgentSettings;
   private readonly membership: string;
   private readonly replays = new Map<number, Replay>();
-  private readonly retries = new RetryLines();
+  private readonly retries = new RetryQueues();
   private context: RunContext | undefined;
   private activity = new ActivityReporter();
   private code: Code | undefined;

@@ -2,7 +2,7 @@
 import type { PriorityQueue } from '../../shared/priority-queue.js';
 import { type Capacity, MESSAGE_BYTES } from '../../shared/protocol/messages.js';
 import type { AttemptRecord } from './attempt-record.js';
-import type { RetryLines } from './retry-lines.js';
+import type { RetryQueues } from './retry-queues.js';
 import type { RunContext } from './run-context.js';
 import type { Slot } from './slot.js';
 import type { Worker } from './worker.js';
@@ -87,15 +87,15 @@ export function handOut(
   context: RunContext,
   slots: readonly Slot[],
   queue: PriorityQueue<AttemptRecord>,
-  retries: RetryLines,
+  retries: RetryQueues,
   now: number,
 ): void {
   for (const slot of slots) {
     if (slot.worker?.workload.waiters.due.size) slot.worker.resumeWaiters(now);
     while (slot.own.size > 0 && startBatch(context, slot, slot.own, roomIn(slot), now));
   }
-  for (const line of retries.lines.values())
-    if (spread(context, slots, line.queue, line.avoid, now)) line.movedAt = now;
+  for (const group of retries.groups.values())
+    if (spread(context, slots, group.queue, group.avoid, now)) group.movedAt = now;
   spread(context, slots, queue, NONE, now);
 }
 

@@ -5,7 +5,7 @@ import type { AttemptRecord } from './attempt-record.js';
 import type { Host } from './host.js';
 import type { Outbox } from './outbox.js';
 import type { Pacing } from './pacing.js';
-import type { RetryLines } from './retry-lines.js';
+import type { RetryQueues } from './retry-queues.js';
 import type { CoreUser, RoomUser, Share, SharedMachine, Tenant } from './share.js';
 
 /** Tasks that other pools have kept waiting for this long go back, in case another agent is free. It doubles each time. */
@@ -40,7 +40,7 @@ export class Tenancy implements Tenant {
     private readonly outbox: Outbox,
     private readonly pacing: Pacing,
     private readonly queue: PriorityQueue<AttemptRecord>,
-    private readonly retries: RetryLines,
+    private readonly retries: RetryQueues,
     readonly slots: readonly RoomUser[],
     private readonly agentName: string,
   ) {

@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { constants, readFileSync } from 'node:fs';
 import { chmod, copyFile, link, mkdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Held } from '../../shared/cache/cache.js';
+import type { CacheEntry } from '../../shared/cache/cache.js';
 import { type Content, ContentError } from '../../shared/content/content.js';
 import { hashBytesNow, hashFile } from '../../shared/content/hash.js';
 import { moveIn } from '../../shared/content/move.js';
@@ -24,7 +24,7 @@ export interface Upstream {
 }
 
 interface Shared {
-  readonly held: Held;
+  readonly held: CacheEntry;
   users: number;
 }
 
@@ -90,7 +90,7 @@ export class RemoteMover implements Mover {
     };
   }
 
-  private download(entry: Entry, signal: AbortSignal): Promise<Held> {
+  private download(entry: Entry, signal: AbortSignal): Promise<CacheEntry> {
     const courier = this.upstream.courier();
     const { name, hash, size } = entry as Entry & Content;
     if (!entry.tree) return courier.fetch({ hash, size }, { name, signal });
@@ -122,7 +122,7 @@ export class RemoteMover implements Mover {
   }
 }
 
-function pathIn(held: Held, { tree, name }: Entry): string {
+function pathIn(held: CacheEntry, { tree, name }: Entry): string {
   return tree ? join(held.path, name) : held.path;
 }
 

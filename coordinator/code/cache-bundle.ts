@@ -1,6 +1,6 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import type { Held } from '../../shared/cache/cache.js';
+import type { CacheEntry } from '../../shared/cache/cache.js';
 import { hashOf } from '../../shared/code/archive.js';
 import { BUNDLE } from '../../shared/code/import-bundle.js';
 import { innermost, linkLookups, lookupsOf } from '../../shared/code/lookups.js';
@@ -12,7 +12,7 @@ export class CachedBundle {
   readonly #members: Bundle['members'];
   /** Some packages, such as pino, look for others from the file that called them. */
   readonly #lookups: string[];
-  readonly #held: Held[] = [];
+  readonly #held: CacheEntry[] = [];
   #latest: Promise<string> | undefined;
 
   constructor(module: string, { members, sources }: Bundle) {

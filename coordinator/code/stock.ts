@@ -2,7 +2,7 @@ import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { brotliCompress } from 'node:zlib';
-import type { Held } from '../../shared/cache/cache.js';
+import type { CacheEntry } from '../../shared/cache/cache.js';
 import { COMPRESSION, hashOf, writeArchive } from '../../shared/code/archive.js';
 import type { Content } from '../../shared/content/content.js';
 import { hashBytes, hashFile, stampOf } from '../../shared/content/hash.js';
@@ -36,7 +36,7 @@ export class Stock {
   readonly #stop = new AbortController();
   readonly #depot: Pick<Depot, 'offer'>;
   readonly #packages = new Map<string, Promise<PackedPackage>>();
-  readonly #held: Held[] = [];
+  readonly #held: CacheEntry[] = [];
   readonly #withdrawals: (() => void)[] = [];
 
   constructor(depot: Pick<Depot, 'offer'>) {
@@ -76,7 +76,7 @@ export class Stock {
   }
 
   /** Keeps a cache entry until `close`. */
-  hold(held: Held): string {
+  hold(held: CacheEntry): string {
     if (this.signal.aborted) held.release();
     this.signal.throwIfAborted();
     this.#held.push(held);

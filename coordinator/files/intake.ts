@@ -1,7 +1,7 @@
 import { Fifo } from '../../shared/fifo.js';
 import { messageOf } from '../../shared/usage-error.js';
 import type { Source } from '../pool/engine.js';
-import type { Fault } from '../scheduler/effects.js';
+import type { Fault } from '../scheduler/fault.js';
 import type { Scheduler } from '../scheduler/scheduler.js';
 import { type TaskRecord, taskQueue } from '../scheduler/task-record.js';
 

@@ -1,5 +1,5 @@
 import { TEARDOWN_MS } from '../../shared/protocol/messages.js';
-import type { Fault } from '../scheduler/effects.js';
+import type { Fault } from '../scheduler/fault.js';
 import type { Engine } from './engine.js';
 
 /** How long `teardown` gets after `terminate()`. */

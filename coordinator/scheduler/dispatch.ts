@@ -35,13 +35,13 @@ function hasRoom(agent: AgentRecord, task: TaskRecord, limit: 'lanes' | 'window'
 }
 
 /** A queue from which any agent with these labels may be served. */
-interface Line {
+interface LabelledQueue {
   readonly requires: Backlog['requires'];
   readonly queue: PriorityQueue<TaskRecord>;
 }
 
-function queuesFor({ hello }: AgentRecord, lines: readonly Line[]): PriorityQueue<TaskRecord>[] {
-  return lines.filter(({ requires }) => satisfies(hello.labels, requires)).map(({ queue }) => queue);
+function queuesFor({ hello }: AgentRecord, waiting: readonly LabelledQueue[]): PriorityQueue<TaskRecord>[] {
+  return waiting.filter(({ requires }) => satisfies(hello.labels, requires)).map(({ queue }) => queue);
 }
 
 /** Decides which waiting task goes to which agent. Its cost follows the work, not the size of the fleet. */
@@ -100,7 +100,7 @@ export class Dispatch {
     const { fleet, placement } = this;
     const crowded =
       parents >= MAX_DEPTH && admitDeepest(fleet, placement.backlogs.values(), this.concurrency);
-    const lines: Line[] = [];
+    const waiting: LabelledQueue[] = [];
     const retrying: Backlog[] = [];
     this.clearing = undefined;
     for (const backlog of placement.backlogs.values()) {
@@ -110,16 +110,16 @@ export class Dispatch {
       this.clearing ??= clearing;
       if (backlog.isolated.size === 0) backlog.clearingSince = undefined;
       for (const queue of crowded ? [admitted] : [open, nested, admitted])
-        if (queue.size > 0) lines.push({ requires, queue });
+        if (queue.size > 0) waiting.push({ requires, queue });
       if (backlog.retries.size > 0) retrying.push(backlog);
     }
     for (const worker of this.placement.toFeed) this.feed(worker);
     const next =
-      this.trials.size > 0 ? this.trials.advance(now, (worker) => this.probe(worker, lines)) : Infinity;
+      this.trials.size > 0 ? this.trials.advance(now, (worker) => this.probe(worker, waiting)) : Infinity;
     for (const backlog of retrying) this.retry(backlog, backlog.open.peek()?.spec.priority, now);
     // Every idle worker gets a task before any gets one early.
-    this.spread(this.free, 'lanes', lines);
-    this.spread(this.roomy, 'window', lines);
+    this.spread(this.free, 'lanes', waiting);
+    this.spread(this.roomy, 'window', waiting);
     for (const backlog of retrying) this.retry(backlog, undefined, now);
     if (parents > 0 && fleet.census.retiring > 0)
       for (const worker of placement.toFeed) this.keepOn(worker, crowded);
@@ -135,8 +135,8 @@ export class Dispatch {
   }
 
   /** A retry is never a probe, since it may have no attempt to spare. */
-  private probe(worker: WorkerRecord, lines: readonly Line[]): void {
-    const task = firstOf(queuesFor(worker.agent, lines));
+  private probe(worker: WorkerRecord, waiting: readonly LabelledQueue[]): void {
+    const task = firstOf(queuesFor(worker.agent, waiting));
     if (!task || !this.takes(worker.agent, task)) return;
     task.queue?.pop();
     worker.agent.assign(task, worker);
@@ -174,12 +174,16 @@ export class Dispatch {
     for (const task of passed) retries.push(task);
   }
 
-  private spread(agents: Set<AgentRecord>, limit: 'lanes' | 'window', lines: readonly Line[]): void {
+  private spread(
+    agents: Set<AgentRecord>,
+    limit: 'lanes' | 'window',
+    waiting: readonly LabelledQueue[],
+  ): void {
     const served: AgentRecord[] = [];
     for (const agent of agents) {
-      if (lines.every(({ queue }) => queue.size === 0)) break;
+      if (waiting.every(({ queue }) => queue.size === 0)) break;
       const before = agent.load;
-      if (this.takes(agent)) this.fill(agent, limit, queuesFor(agent, lines));
+      if (this.takes(agent)) this.fill(agent, limit, queuesFor(agent, waiting));
       if (agent.load > before) served.push(agent);
     }
     for (const agent of served) {

@@ -2,9 +2,9 @@ import type { Payload } from '../../shared/codec/index.js';
 import type { WorkerInfo } from '../../shared/identity.js';
 import type { Notice } from '../../shared/protocol/messages.js';
 import type { AgentEvent, WorkerEvent } from '../api/status.js';
-import type { Failure, FailureKind } from '../api/task-error.js';
 import type { AgentRecord } from './agent-record.js';
 import type { Birth } from './children/birth.js';
+import type { Fault } from './fault.js';
 import type { SchedulerJournal } from './scheduler-journal.js';
 import type { TaskRecord } from './task-record.js';
 
@@ -14,22 +14,6 @@ export interface Succeeded {
   readonly payload: Payload;
   readonly worker: WorkerInfo;
   readonly durationMs: number;
-}
-
-/** Why a task is given up. */
-export interface Fault {
-  readonly kind: FailureKind;
-  /** Completes the sentence "Task NAME …". */
-  readonly reason: string;
-  readonly worker?: WorkerInfo | undefined;
-  /** The encoded error, or with `inPart` a `ChunkResult`. */
-  readonly cause?: Payload;
-  readonly inPart?: boolean;
-  readonly durationMs?: number;
-  /** The whole of it, where it arose in this process. */
-  readonly failure?: Failure;
-  /** The arguments, where they could not be encoded. */
-  readonly args?: readonly unknown[];
 }
 
 /** What the scheduler has to tell the pool, in order. Each task gets exactly one of the first two. */

@@ -7,7 +7,7 @@ import { enqueue, type TaskRecord, taskQueue } from './task-record.js';
 const CATCH_UP_MS = 20;
 
 /** The tasks with one key. */
-class Line {
+class KeyGroup {
   readonly key: string;
   readonly queue = taskQueue();
   /** These go first, since their worker is retiring. */
@@ -47,9 +47,9 @@ function limitOf({ policy }: TaskRecord): Limit {
 
 /** Keeps the tasks that have a `limit` back until it lets them through. Every method takes only such tasks. */
 export class Limits {
-  private readonly lines = new Map<string, Line>();
-  private readonly changed = new Set<Line>();
-  private readonly timers = new PriorityQueue<{ line: Line; at: number }>((a, b) => a.at < b.at);
+  private readonly groups = new Map<string, KeyGroup>();
+  private readonly changed = new Set<KeyGroup>();
+  private readonly timers = new PriorityQueue<{ group: KeyGroup; at: number }>((a, b) => a.at < b.at);
   private readonly pinned = new Set<TaskRecord>();
   private readonly admit: (task: TaskRecord) => void;
 
@@ -73,17 +73,17 @@ export class Limits {
   }
 
   started(task: TaskRecord, now: number): void {
-    const line = this.touch(task);
+    const group = this.touch(task);
     const { perSecond = 1 } = limitOf(task);
-    if (line.unstarted.delete(task)) line.expiries.push(now + (1000 * Math.ceil(perSecond)) / perSecond);
+    if (group.unstarted.delete(task)) group.expiries.push(now + (1000 * Math.ceil(perSecond)) / perSecond);
   }
 
   /** Its attempt has ended, or it will have none. */
   release(task: TaskRecord): void {
-    const line = this.touch(task);
-    line.holders.delete(task);
-    line.unstarted.delete(task);
-    line.returning.delete(task);
+    const group = this.touch(task);
+    group.holders.delete(task);
+    group.unstarted.delete(task);
+    group.returning.delete(task);
     this.pinned.delete(task);
   }
 
@@ -93,78 +93,82 @@ export class Limits {
    */
   rush(workerId: string): boolean {
     const tasks = [...this.pinned].filter(({ policy }) => policy.worker === workerId);
-    const lines = tasks.flatMap((task) => this.lines.get(limitOf(task).key) ?? []);
-    for (const line of new Set(lines)) {
-      if (!tasks.some(({ queue }) => queue === line.queue)) continue;
-      for (const task of line.queue.extract(({ policy }) => policy.worker === workerId))
-        enqueue(line.rushed, task);
-      const idle = [...line.holders].filter(({ state, spec }) => state === 'queued' && !spec.pinned);
+    const groups = tasks.flatMap((task) => this.groups.get(limitOf(task).key) ?? []);
+    for (const group of new Set(groups)) {
+      if (!tasks.some(({ queue }) => queue === group.queue)) continue;
+      for (const task of group.queue.extract(({ policy }) => policy.worker === workerId))
+        enqueue(group.rushed, task);
+      const idle = [...group.holders].filter(({ state, spec }) => state === 'queued' && !spec.pinned);
       for (const queue of new Set(idle.map(({ queue }) => queue)))
-        for (const task of queue?.extract((each) => line.holders.has(each) && !each.spec.pinned) ?? []) {
+        for (const task of queue?.extract((each) => group.holders.has(each) && !each.spec.pinned) ?? []) {
           this.release(task);
           this.wait(task);
         }
-      this.changed.add(line);
+      this.changed.add(group);
     }
     return tasks.length > 0;
   }
 
   /** Takes every waiting task out. */
   clear(): TaskRecord[] {
-    return [...this.lines.values()].flatMap(({ queue, rushed }) => [...rushed.extract(), ...queue.extract()]);
+    return [...this.groups.values()].flatMap(({ queue, rushed }) => [
+      ...rushed.extract(),
+      ...queue.extract(),
+    ]);
   }
 
   /** Lets through what may go, and returns when to come back. */
   advance(now: number): number {
     const { timers, changed } = this;
-    if (this.lines.size === 0) return Infinity;
+    if (this.groups.size === 0) return Infinity;
     for (let timer = timers.peek(); timer && timer.at <= now; timer = timers.peek()) {
       timers.pop();
-      if (timer.line.wakeAt !== timer.at) continue;
-      timer.line.wakeAt = Infinity;
-      changed.add(timer.line);
+      if (timer.group.wakeAt !== timer.at) continue;
+      timer.group.wakeAt = Infinity;
+      changed.add(timer.group);
     }
-    for (const line of changed) {
-      const at = this.serve(line, now);
-      changed.delete(line);
-      if (at < line.wakeAt) timers.push({ line, at });
-      line.wakeAt = Math.min(at, line.wakeAt);
-      if (line.wakeAt === Infinity && line.holders.size === 0 && !line.first) this.lines.delete(line.key);
+    for (const group of changed) {
+      const at = this.serve(group, now);
+      changed.delete(group);
+      if (at < group.wakeAt) timers.push({ group, at });
+      group.wakeAt = Math.min(at, group.wakeAt);
+      if (group.wakeAt === Infinity && group.holders.size === 0 && !group.first)
+        this.groups.delete(group.key);
     }
     return timers.peek()?.at ?? Infinity;
   }
 
-  /** Returns when the line has more to let through, or can be forgotten. */
-  private serve(line: Line, now: number): number {
-    const { expiries } = line;
+  /** Returns when the group has more to let through, or can be forgotten. */
+  private serve(group: KeyGroup, now: number): number {
+    const { expiries } = group;
     while ((expiries.first ?? Infinity) <= now) expiries.shift();
-    for (const [task, then] of line.returning) {
-      if (line.holders.size >= (limitOf(task).concurrency ?? Infinity)) return Infinity;
-      line.returning.delete(task);
-      line.holders.add(task);
+    for (const [task, then] of group.returning) {
+      if (group.holders.size >= (limitOf(task).concurrency ?? Infinity)) return Infinity;
+      group.returning.delete(task);
+      group.holders.add(task);
       then();
     }
-    for (let task = line.first; task; task = line.first) {
+    for (let task = group.first; task; task = group.first) {
       const limit = limitOf(task);
-      const at = line.opensAt(limit);
+      const at = group.opensAt(limit);
       if (at > now) return at;
       task.queue?.pop();
       this.pinned.delete(task);
-      line.holders.add(task);
+      group.holders.add(task);
       if (limit.perSecond) {
-        line.unstarted.add(task);
-        line.nextAt = (now - line.nextAt > CATCH_UP_MS ? now : line.nextAt) + 1000 / limit.perSecond;
+        group.unstarted.add(task);
+        group.nextAt = (now - group.nextAt > CATCH_UP_MS ? now : group.nextAt) + 1000 / limit.perSecond;
       }
       this.admit(task);
     }
     return expiries.first ?? Infinity;
   }
 
-  private touch(task: TaskRecord): Line {
+  private touch(task: TaskRecord): KeyGroup {
     const { key } = limitOf(task);
-    const line = this.lines.get(key) ?? new Line(key);
-    this.lines.set(key, line);
-    this.changed.add(line);
-    return line;
+    const group = this.groups.get(key) ?? new KeyGroup(key);
+    this.groups.set(key, group);
+    this.changed.add(group);
+    return group;
   }
 }

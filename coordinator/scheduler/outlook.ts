@@ -1,5 +1,5 @@
 import type { Labels } from '../../shared/identity.js';
-import type { Fault } from './effects.js';
+import type { Fault } from './fault.js';
 
 /** What a pool that starts its own agents knows of those that are not there. */
 export interface Outlook {

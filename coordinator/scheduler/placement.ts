@@ -2,7 +2,7 @@ import type { Labels } from '../../shared/identity.js';
 import { PriorityQueue } from '../../shared/priority-queue.js';
 import { isAddressed, runsBefore } from '../../shared/protocol/tasks.js';
 import type { AffinityGroup, WorkerRecord } from './agent-record.js';
-import type { Fault } from './effects.js';
+import type { Fault } from './fault.js';
 import type { Fleet } from './fleet.js';
 import type { Outlook } from './outlook.js';
 import { enqueue, satisfies, type TaskRecord, taskQueue } from './task-record.js';

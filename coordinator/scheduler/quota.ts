@@ -9,6 +9,8 @@ const PATIENCE_MS = 1000;
 export class Quota {
   /** In the order of their coming, which puts the local workers first. */
   private readonly offers = new Map<AgentRecord, { readonly offer: Offer; allowed: number }>();
+  /** Why no worker fits on an agent, by its name. */
+  readonly misfits = new Map<string, string>();
   private changed = false;
   private misfitSince: number | undefined;
   private warned = false;
@@ -23,10 +25,12 @@ export class Quota {
     this.changed = true;
     // One that comes back late to a restarted program may find its workers given to others. It joins afresh.
     if (this.maxWorkers > 0 && agent.workers.length > this.left()) return this.fleet.remove(agent, 'lost');
+    if (offer.misfit) this.misfits.set(agent.hello.name, `a worker ${offer.misfit}`);
     this.offers.set(agent, { offer, allowed: agent.workers.length });
   }
 
   agentGone(agent: AgentRecord): void {
+    this.misfits.delete(agent.hello.name);
     if (this.offers.delete(agent)) this.changed = true;
   }
 
@@ -52,7 +56,7 @@ export class Quota {
     const reasons = offers
       .slice(0, 3)
       .map(([{ hello }, { offer }]) => `On ${hello.name}, a worker ${offer.misfit}.`);
-    warn(`The pool fits on no agent so far, and waits for a larger one. ${reasons.join(' ')}`);
+    warn(`The pool fits on no agent so far. ${reasons.join(' ')}`);
   }
 
   private left(): number {

@@ -1,7 +1,8 @@
 import type { WorkerInfo } from '../../shared/identity.js';
 import type { Joined } from '../../shared/protocol/messages.js';
 import type { AgentRecord } from './agent-record.js';
-import type { Fault, Succeeded } from './effects.js';
+import type { Succeeded } from './effects.js';
+import type { Fault } from './fault.js';
 import type { SchedulerJournal } from './scheduler-journal.js';
 import { TaskRecord } from './task-record.js';
 

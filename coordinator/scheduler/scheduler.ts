@@ -4,7 +4,8 @@ import type { Families } from './children/families.js';
 import { Stranded } from './children/stranded.js';
 import { Course } from './course.js';
 import { Dispatch } from './dispatch.js';
-import type { Fault, World } from './effects.js';
+import type { World } from './effects.js';
+import type { Fault } from './fault.js';
 import { Nearness } from './files/nearness.js';
 import { Fleet, type RunSettings } from './fleet.js';
 import type { Outlook } from './outlook.js';
@@ -26,6 +27,7 @@ export class Scheduler {
   readonly fleet: Fleet;
   readonly replays: Replays;
   readonly families: Families;
+  readonly quota: Quota;
   outlook: Outlook | undefined;
   private readonly world: World;
   private readonly run: RunSettings;
@@ -36,7 +38,6 @@ export class Scheduler {
   private readonly stranded = new Stranded();
   private readonly trials: Trials;
   private readonly gate: SyncGate;
-  private readonly quota: Quota;
   private checkedAt = 0;
   private workersChanged = false;
 

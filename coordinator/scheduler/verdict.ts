@@ -1,7 +1,7 @@
 // Who is charged for what, and whether a task gets another attempt.
 import type { WorkerInfo } from '../../shared/identity.js';
 import { Outcome, type Report } from '../../shared/protocol/tasks.js';
-import type { Fault } from './effects.js';
+import type { Fault } from './fault.js';
 import { setbacksOf, type TaskRecord } from './task-record.js';
 
 const MAX_BACKOFF_MS = 60_000;

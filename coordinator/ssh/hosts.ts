@@ -5,7 +5,7 @@ import { say } from '../monitor/say.js';
 import type { Engine } from '../pool/engine.js';
 import type { Settings } from '../pool/options/settings.js';
 import { type HostSettings, keyOf, sameFlags } from '../pool/options/ssh-hosts.js';
-import type { Fault } from '../scheduler/effects.js';
+import type { Fault } from '../scheduler/fault.js';
 import type { Outlook } from '../scheduler/outlook.js';
 import { satisfies } from '../scheduler/task-record.js';
 import type { ServedPool } from '../server/pools.js';
@@ -77,17 +77,23 @@ export class Hosts implements Tenant, Outlook {
 
   despair(requires: Labels | undefined): Fault | undefined {
     const fits = (host: Host): boolean => satisfies(host.settings.labels, requires);
-    if (this.settings.listen || this.hosts.some((host) => !host.failure && fits(host))) return undefined;
+    if (this.settings.listen || this.hosts.some((host) => !this.troubleOf(host) && fits(host)))
+      return undefined;
     const failed = this.hosts.filter(fits);
     if (failed.length === 0 && this.hosts.some(({ failure }) => !failure)) return undefined;
     const words = this.troubles(failed.length > 0 ? failed : this.hosts);
     return { kind: 'setup', reason: `could not run, since every SSH host for it has failed. ${words}` };
   }
 
+  /** A host that is too small for this pool's workers is of no more use to it than one that has failed. */
+  private troubleOf({ failure, settings }: Host): string | undefined {
+    return failure || this.engine?.scheduler.quota.misfits.get(settings.name);
+  }
+
   troubles(hosts = this.hosts.filter(({ failure }) => failure)): string {
     const quoted = hosts
       .slice(0, QUOTED_HOSTS)
-      .map(({ settings, failure }) => `${settings.name}: ${failure}`);
+      .map((host) => `${host.settings.name}: ${this.troubleOf(host)}`);
     return [
       ...quoted,
       ...(hosts.length > QUOTED_HOSTS ? [`And ${hosts.length - QUOTED_HOSTS} more.`] : []),

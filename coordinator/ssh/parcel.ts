@@ -5,7 +5,7 @@ import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import type { Member } from '../../agent/ssh/unpack.js';
-import type { Held } from '../../shared/cache/cache.js';
+import type { CacheEntry } from '../../shared/cache/cache.js';
 import { currentPlatform, type Platform, systemOf } from '../../shared/code/platform.js';
 import { packageFile } from '../../shared/package-file.js';
 import { messageOf } from '../../shared/usage-error.js';
@@ -85,9 +85,12 @@ function layOut(root: Installed, platform: Platform): Map<string, Installed> {
 }
 
 /** The binaries for another system, by the place of their package. An agent can do without them. */
-async function foreignParts(places: Map<string, Installed>, platform: Platform): Promise<Map<string, Held>> {
+async function foreignParts(
+  places: Map<string, Installed>,
+  platform: Platform,
+): Promise<Map<string, CacheEntry>> {
   const { fetchForeign } = await import('../code/packages/foreign.js');
-  const parts = new Map<string, Held>();
+  const parts = new Map<string, CacheEntry>();
   const fetches = [...places].map(async ([place, installed]) => {
     const held = await fetchForeign(installed, platform, AbortSignal.timeout(REGISTRY_MS));
     if (held) parts.set(place, held);

@@ -1,13 +1,13 @@
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { type Content, ContentError, isFull, isHash, unwritable } from '../content/content.js';
+import type { Hold } from './entry.js';
 import { checkName, FileHold } from './files.js';
 import { FolderHold } from './folders.js';
-import type { Hold } from './held.js';
 import { Home } from './home.js';
 import { Room } from './room.js';
 
-export type { Held } from './held.js';
+export type { CacheEntry } from './entry.js';
 
 export const DEFAULT_NAME = 'content';
 /** How often a step is tried while the cache is being deleted under it. */

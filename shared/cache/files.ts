@@ -13,7 +13,7 @@ import { copyFile, utimes } from 'node:fs/promises';
 import { BLOCK_BYTES, type Content } from '../content/content.js';
 import { inSlice } from '../content/slices.js';
 import { codeOf } from '../usage-error.js';
-import type { Hold } from './held.js';
+import type { Hold } from './entry.js';
 import { discard, type Home } from './home.js';
 
 /** Every entry has this time, in seconds, as its last change. So a write shows, even one by root. */

@@ -4,7 +4,7 @@ import { link, mkdir, readFile, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { inSlices } from '../content/slices.js';
 import { codeOf } from '../usage-error.js';
-import type { Hold } from './held.js';
+import type { Hold } from './entry.js';
 import { discard, type Home, nonce } from './home.js';
 
 type Heading = [id: string, bytes: number];

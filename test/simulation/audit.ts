@@ -1,7 +1,7 @@
 // The promises made to users, checked against what really ran where.
 import { FROZEN } from '../../agent/core/start-watch.js';
 import { splitFollowUps } from '../../coordinator/scheduler/children/follow-ups.js';
-import type { Fault } from '../../coordinator/scheduler/effects.js';
+import type { Fault } from '../../coordinator/scheduler/fault.js';
 import { satisfies } from '../../coordinator/scheduler/task-record.js';
 import { isVolatile } from './children.js';
 import { mayFailForFiles, textOf } from './files.js';

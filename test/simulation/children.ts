@@ -1,7 +1,7 @@
 // Tasks that submit tasks: what a seed gets of them, how a worker runs them, and what is promised about them.
 import type { FromWorker } from '../../agent/pipe.js';
 import type { ChildCall, Lineage } from '../../coordinator/scheduler/children/birth.js';
-import type { Fault } from '../../coordinator/scheduler/effects.js';
+import type { Fault } from '../../coordinator/scheduler/fault.js';
 import { TaskRecord } from '../../coordinator/scheduler/task-record.js';
 import type { ChildOutcome } from '../../shared/protocol/messages.js';
 import type { Execution, Submission } from './audit.js';

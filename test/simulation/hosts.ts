@@ -1,5 +1,6 @@
 // A pool that starts its own agents: what it says of them, and which tasks may fail for that.
-import type { Effect, Fault } from '../../coordinator/scheduler/effects.js';
+import type { Effect } from '../../coordinator/scheduler/effects.js';
+import type { Fault } from '../../coordinator/scheduler/fault.js';
 import type { Outlook } from '../../coordinator/scheduler/outlook.js';
 import { satisfies, type TaskRecord } from '../../coordinator/scheduler/task-record.js';
 import type { Labels } from '../../shared/identity.js';

@@ -1,4 +1,5 @@
-import type { Effect, Fault } from '../../coordinator/scheduler/effects.js';
+import type { Effect } from '../../coordinator/scheduler/effects.js';
+import type { Fault } from '../../coordinator/scheduler/fault.js';
 import { TaskRecord } from '../../coordinator/scheduler/task-record.js';
 import type { Submission } from './audit.js';
 import type { FakeCoordinator } from './coordinator.js';

@@ -42,6 +42,17 @@ test('paths, labels and variables stay text, and what a login prints does no har
   expect([cwd, homeOf('bare1')].filter((place) => existsSync(join(place, 'mark')))).toEqual([]);
 });
 
+test('a pool that fits on no host fails its tasks with both figures', async () => {
+  const cwd =
+    job(`const pool = await open({ workers: 0, ssh: [{ host: 'bare1', workers: 1 }], resources: { cpus: 3 } });
+    print(await pool.apply('where').catch(({ kind, message }) => ({ kind, message })));
+    await pool.close();`);
+  expect(await printed(start(['job.js'], { cwd }))).toEqual({
+    kind: 'setup',
+    message: expect.stringContaining('bare1: a worker needs cpus: 3, and there are 1'),
+  });
+});
+
 test('a line of --ssh-file takes the flags of agent', async () => {
   const cwd = job(`const pool = await open(); print(await pool.apply('where')); await pool.close();`, {
     hosts: `# the small one\r\nbare2 --workers 1 --name east --label zone=b --dir ~/.cache --worker-env 'SAID=slot {slot} $HOME'\r\n`,

@@ -1,10 +1,10 @@
 import { withFiles } from '../../../shared/codec/index.js';
 import { bytesIn, type Entry, entriesIn } from '../../../shared/files/entry.js';
+import type { PriorityQueue } from '../../../shared/priority-queue.js';
 import { ANY_SLOT, Outcome } from '../../../shared/protocol/tasks.js';
 import { type AttemptRecord, attemptQueue } from '../attempt-record.js';
 import type { Host } from '../host.js';
 import type { Outbox } from '../outbox.js';
-import type { Slot } from '../slot.js';
 import type { Release, Trouble } from './mover.js';
 
 /** Beyond one task for each lane, this much is fetched for tasks that have not started. */
@@ -25,13 +25,13 @@ interface Fetch {
 /** What fetching needs of the dispatcher. */
 export interface Queues {
   readonly outbox: Outbox;
-  readonly slots: readonly Slot[];
+  readonly slots: readonly { readonly own: PriorityQueue<AttemptRecord> }[];
   enqueue(record: AttemptRecord): void;
 }
 
 /** Takes attempts from their arrival until their files are here: asks what they are, then fetches them in turn. */
 export class Fetches {
-  /** The unplaced attempts that lack their files. Placed ones keep their place in their slot's line. */
+  /** The unplaced attempts that lack their files. Placed ones keep their place in their slot's queue. */
   readonly queue = attemptQueue();
   private readonly host: Host;
   private readonly queues: Queues;
@@ -85,7 +85,7 @@ export class Fetches {
       else bytes += fetch.bytes;
     }
     for (const fetch of this.waiting) {
-      // What has been fetched may be waiting behind the first of a slot's line.
+      // What has been fetched may be waiting behind the first of a slot's queue.
       const first = this.queues.slots[fetch.record.attempt.slot]?.own.peek() === fetch.record;
       if (!first && this.ahead.size >= lanes && bytes + fetch.bytes > MAX_AHEAD_BYTES) continue;
       this.waiting.delete(fetch);

@@ -8,7 +8,7 @@ const LONGEST_REPLY = MAX_PAYLOAD_BYTES;
 const LINE_COST = 32;
 const SILENCE_MS = 10_000;
 
-export interface Peer {
+export interface Counterpart {
   write(text: string): void;
   /** The first request has had no reply for a long time. */
   onSilence(waitedMs: number): void;
@@ -29,7 +29,7 @@ interface Request extends Waiter {
  * is known to be no reply, and goes to the log.
  */
 export class Dialogue {
-  readonly #peer: Peer;
+  readonly #counterpart: Counterpart;
   readonly #until: RegExp | undefined;
   readonly #lines = new Lines((line) => this.#onLine(line));
   /** Bounded by its callers, each of which waits for its reply. */
@@ -43,8 +43,8 @@ export class Dialogue {
   #overflowed = false;
   #failure: string | undefined;
 
-  constructor(peer: Peer, until: RegExp | undefined) {
-    this.#peer = peer;
+  constructor(counterpart: Counterpart, until: RegExp | undefined) {
+    this.#counterpart = counterpart;
     this.#until = until;
   }
 
@@ -70,7 +70,7 @@ export class Dialogue {
     this.#overflowed = true;
     this.#reply = [];
     this.#lines.takeUnfinished();
-    this.#peer.onOverflow(`wrote over ${LONGEST_REPLY / 2 ** 20} MiB without ending its reply`);
+    this.#counterpart.onOverflow(`wrote over ${LONGEST_REPLY / 2 ** 20} MiB without ending its reply`);
   }
 
   /** Logs output that will never be part of a reply. */
@@ -101,8 +101,8 @@ export class Dialogue {
     this.#asked = this.#waiting.shift();
     if (!this.#asked) return;
     this.flush();
-    this.#silence ??= setTimeout(() => this.#peer.onSilence(SILENCE_MS), SILENCE_MS);
-    this.#peer.write(`${this.#asked.line}\n`);
+    this.#silence ??= setTimeout(() => this.#counterpart.onSilence(SILENCE_MS), SILENCE_MS);
+    this.#counterpart.write(`${this.#asked.line}\n`);
   }
 
   #onLine(line: string): void {

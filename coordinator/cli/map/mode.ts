@@ -9,7 +9,7 @@ import { withFiles } from './files/transfer.js';
 import type { MapFlags } from './flags.js';
 import type { Input } from './input/input.js';
 import { markLocalWorkers } from './tasks/local.js';
-import type { Job } from './tasks/module.js';
+import type { MapData } from './tasks/module.js';
 import { Template } from './template/template.js';
 import { toJson } from './to-json.js';
 
@@ -17,7 +17,7 @@ import { toJson } from './to-json.js';
 export interface Mode {
   readonly module: string;
   readonly task: string;
-  readonly poolOptions: { readonly data?: Job; readonly files?: string[] };
+  readonly poolOptions: { readonly data?: MapData; readonly files?: string[] };
   /** Equal for two runs only if one may use the other's results. */
   readonly identity: string;
   /** The task's argument. It may throw UnfitInput. */
@@ -99,7 +99,7 @@ async function backendMode(text: string, flags: MapFlags): Promise<Mode> {
 async function builtIn(flags: MapFlags): Promise<Pick<Mode, 'module' | 'poolOptions'>> {
   markLocalWorkers();
   const module = packageFile('dist/map-tasks.js');
-  const data: Job = {
+  const data: MapData = {
     shipped: await shipmentOf(flags.ship ?? [], module),
     cwd: movesFiles(flags) ? process.cwd() : undefined,
     backend: flags.backend,

@@ -3,7 +3,7 @@ import { execFile } from 'node:child_process';
 import { copyFileSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
-import type { Held } from '../../../shared/cache/cache.js';
+import type { CacheEntry } from '../../../shared/cache/cache.js';
 import { hashOf } from '../../../shared/code/archive.js';
 import { findPackage } from '../../../shared/code/lookups.js';
 import { type Platform, systemOf } from '../../../shared/code/platform.js';
@@ -35,7 +35,7 @@ export async function fetchForeign(
   parent: Installed,
   platform: Platform,
   signal?: AbortSignal,
-): Promise<Held | undefined> {
+): Promise<CacheEntry | undefined> {
   const lacking = Object.entries(parent.manifest.optionalDependencies ?? {}).filter(
     // Anything but a registry's package would run scripts, or mean a path.
     ([name, range]) =>

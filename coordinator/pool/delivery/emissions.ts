@@ -2,7 +2,7 @@ import type { Payload } from '../../../shared/codec/index.js';
 import { Fifo } from '../../../shared/fifo.js';
 import { costOfEvent } from '../../../shared/protocol/messages.js';
 import type { AgentRecord } from '../../scheduler/agent-record.js';
-import type { Fault } from '../../scheduler/effects.js';
+import type { Fault } from '../../scheduler/fault.js';
 import type { TaskRecord } from '../../scheduler/task-record.js';
 import type { Work } from '../work.js';
 import { type Done, runCallback } from './callback.js';

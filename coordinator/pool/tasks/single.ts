@@ -1,5 +1,6 @@
 import type { TaskError } from '../../api/task-error.js';
-import type { Fault, Succeeded } from '../../scheduler/effects.js';
+import type { Succeeded } from '../../scheduler/effects.js';
+import type { Fault } from '../../scheduler/fault.js';
 import type { TaskRecord } from '../../scheduler/task-record.js';
 import type { Owner } from '../delivery/owner.js';
 import type { Plan } from '../options/plan.js';
@@ -31,7 +32,7 @@ export class Single<Result> extends TaskBase<Result> implements Owner {
     );
   }
 
-  failed(_job: TaskRecord, error: TaskError, _fault: Fault): void {
+  failed(_task: TaskRecord, error: TaskError, _fault: Fault): void {
     this.task = undefined;
     this.fail(error);
   }

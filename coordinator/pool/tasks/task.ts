@@ -4,7 +4,7 @@ import type { WorkerInfo } from '../../../shared/identity.js';
 import type { ResultInfo, TaskOptions } from '../../api/options.js';
 import type { Task } from '../../api/pool.js';
 import { TaskError } from '../../api/task-error.js';
-import type { Fault } from '../../scheduler/effects.js';
+import type { Fault } from '../../scheduler/fault.js';
 import { CallerContext, IS_TASK, runCallback } from '../delivery/callback.js';
 import { CANCELLED, callbackFailure } from '../delivery/owner.js';
 import type { Engine } from '../engine.js';

@@ -1,5 +1,5 @@
 import type { Payload } from '../../../shared/codec/index.js';
-import type { Fault } from '../effects.js';
+import type { Fault } from '../fault.js';
 import type { TaskRecord } from '../task-record.js';
 
 /** A task that a task has asked for. */

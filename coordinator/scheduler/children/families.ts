@@ -2,7 +2,7 @@ import type { Payload } from '../../../shared/codec/index.js';
 import type { Submit, Waiting } from '../../../shared/protocol/messages.js';
 import { isThrow, MAX_DEPTH, Outcome, type Report, Used } from '../../../shared/protocol/tasks.js';
 import type { AgentRecord } from '../agent-record.js';
-import type { Fault } from '../effects.js';
+import type { Fault } from '../fault.js';
 import type { Limits } from '../limits.js';
 import type { TaskRecord } from '../task-record.js';
 import { isFault, type Verdict } from '../verdict.js';

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Fault } from '../effects.js';
+import type { Fault } from '../fault.js';
 import { type Setbacks, setbacksOf, type TaskRecord } from '../task-record.js';
 
 /** How many killers one tree remembers. */

@@ -1,5 +1,5 @@
 import type { AgentRecord } from '../agent-record.js';
-import type { Fault } from '../effects.js';
+import type { Fault } from '../fault.js';
 import type { Fleet } from '../fleet.js';
 import { type Placement, sizeOf } from '../placement.js';
 import type { TaskRecord } from '../task-record.js';

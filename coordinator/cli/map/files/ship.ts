@@ -3,10 +3,10 @@ import { dirname, join, relative, sep } from 'node:path';
 import { walk } from '../../../../shared/files/walk.js';
 import { messageOf, UsageError } from '../../../../shared/usage-error.js';
 import type { ShippedFile } from '../tasks/agent-folder.js';
-import type { Job } from '../tasks/module.js';
+import type { MapData } from '../tasks/module.js';
 
 /** What commands are to find on an agent, beside `module`. The files themselves travel as the pool's `files`. */
-export async function shipmentOf(paths: readonly string[], module: string): Promise<Job['shipped']> {
+export async function shipmentOf(paths: readonly string[], module: string): Promise<MapData['shipped']> {
   if (paths.length === 0) return undefined;
   const files: ShippedFile[] = [];
   for (const given of paths) {

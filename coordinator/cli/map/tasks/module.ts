@@ -11,7 +11,7 @@ import { quote } from './quote.js';
 import { runErrand } from './run-errand.js';
 import { Shell } from './shell.js';
 
-export interface Job {
+export interface MapData {
   /** `from` leads from this module's folder to the coordinator's working directory. */
   readonly shipped: { readonly from: string; readonly files: readonly ShippedFile[] } | undefined;
   /** The coordinator's, if inputs or outputs are files. */
@@ -31,7 +31,7 @@ let backend: Backend | undefined;
 let lookForLeftFiles: (() => void) | undefined;
 let hasLooked = false;
 
-export async function setup(this: Context, job: Job): Promise<void> {
+export async function setup(this: Context, job: MapData): Promise<void> {
   // Local workers already have the files around them.
   if (!isLocalWorker()) {
     if (job.shipped || job.cwd) folder = new AgentFolder(this.worker.id, job.cwd ?? '');

@@ -22,7 +22,7 @@ export interface Route {
   readonly secondMs?: number;
 }
 
-export interface LineUser {
+export interface LinkUser {
   /** Whether anything waits for an answer. */
   readonly busy: boolean;
   /** Whatever was unanswered has to be sent again. */
@@ -32,10 +32,10 @@ export interface LineUser {
 }
 
 /** A stream on a connection of its own. It is dialled when needed, replaced when cut or silent, and closed when idle. */
-export class Line {
+export class BlockLink {
   private readonly route: Route;
   private readonly method: 'Fetch' | 'Store';
-  private readonly user: LineUser;
+  private readonly user: LinkUser;
   private client: Client | undefined;
   private call: ClientDuplexStream<Partial<BlockRequest>, BlockReply> | undefined;
   /** Stands for the present try at a connection, from its dialling to its end. */
@@ -51,7 +51,7 @@ export class Line {
   private idleSeconds = 0;
   private patienceSeconds = PATIENCE_SECONDS;
 
-  constructor(route: Route, method: 'Fetch' | 'Store', user: LineUser) {
+  constructor(route: Route, method: 'Fetch' | 'Store', user: LinkUser) {
     this.route = route;
     this.method = method;
     this.user = user;
