@@ -4,7 +4,7 @@ import { chmod, copyFile, link, mkdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { CacheEntry } from '../../shared/cache/cache.js';
 import { type Content, ContentError } from '../../shared/content/content.js';
-import { hashBytesNow, hashFile } from '../../shared/content/hash.js';
+import { hashBytesNow, hashFile, SMALL_BYTES } from '../../shared/content/hash.js';
 import { moveIn } from '../../shared/content/move.js';
 import type { Entry, Member } from '../../shared/files/entry.js';
 import { changedOnTheWay } from '../../shared/files/problems.js';
@@ -13,9 +13,6 @@ import { messageOf } from '../../shared/usage-error.js';
 import type { Courier } from '../content/courier.js';
 import type { Mover, Release, Trouble } from '../core/files/mover.js';
 import { discardCaptured, sendingBy } from './captured.js';
-
-/** A result up to this size is hashed at once, which costs less than handing it to a thread. */
-const SMALL_BYTES = 64 * 1024;
 
 /** The pool that an agent serves at this moment. */
 export interface Upstream {
