@@ -1,4 +1,6 @@
 import type { Client, StatusObject } from '@grpc/grpc-js';
+import { linkKey } from '../shared/bulk/opening.js';
+import type { BulkStream } from '../shared/bulk/stream.js';
 import { monotonicMs } from '../shared/clock.js';
 import {
   type Bye,
@@ -8,8 +10,10 @@ import {
   type Welcome,
 } from '../shared/protocol/messages.js';
 import { messageOf } from '../shared/usage-error.js';
+import { Arrivals } from '../shared/wire/arrivals.js';
+import type { Dial } from '../shared/wire/dial.js';
 import { FrameStream } from '../shared/wire/frame-stream.js';
-import { type Frame, PacketReader, type PoolList } from '../shared/wire/frames.js';
+import { BULK_BYTES, bytesOf, type Frame, type PoolList } from '../shared/wire/frames.js';
 import { service } from '../shared/wire/service.js';
 import type { Agent, Arrival } from './core/agent.js';
 
@@ -23,6 +27,7 @@ export interface ConnectionOptions {
   readonly pool: string;
   /** One for each direction. */
   readonly clients: readonly [down: Client, up: Client];
+  readonly dial: Dial;
   readonly handshakeMs: number;
   readonly onArrival: (arrival: Arrival) => void;
   /** Called after the Welcome that it came with has taken effect. */
@@ -31,14 +36,25 @@ export interface ConnectionOptions {
 
 const PINGS = 5;
 const MAX_ROUND_TRIP_MS = 500;
+/** A bulk connection pays for its handshake once large packets have carried this much. */
+const WORTH_BULK_BYTES = 2 ** 20;
 
-/** One attempt of an agent to reach its pool, and the pair of streams that comes of it. */
+/** One attempt of an agent to reach its pool, and the link that comes of it. */
 export class Connection {
   readonly ended: Promise<Ending>;
   private readonly options: ConnectionOptions;
   private readonly agent: Agent;
   private readonly out: FrameStream<ToCoordinator>;
-  private readonly packets = new PacketReader<ToAgent>();
+  private readonly arrivals = new Arrivals<ToAgent>({
+    heard: () => (this.silentBeats = 0),
+    received: (packet) => this.resolve && this.agent.receive(packet),
+    malformed: (error) => this.close({ details: `it sent a malformed packet (${messageOf(error)})` }),
+  });
+  private readonly key: string;
+  /** Asks the coordinator to end the link, since a goodbye may still be on its way. */
+  private readonly giveUp: (failure: string | undefined) => void;
+  private bulk: BulkStream | undefined;
+  private largeBytes = 0;
   private resolve: ((ending: Ending) => void) | undefined;
   private timer: NodeJS.Timeout;
   private silentBeats = 0;
@@ -55,27 +71,28 @@ export class Connection {
     });
     this.timer = setTimeout(() => this.close({ details: 'it does not answer' }), handshakeMs);
 
-    let upFailure: string | undefined;
+    let failure: string | undefined;
     const down = clients[0].makeBidiStreamRequest(Join.path, Join.requestSerialize, Join.responseDeserialize);
     const up = clients[1].makeClientStreamRequest(
       Send.path,
       Send.requestSerialize,
       Send.responseDeserialize,
-      (error) => {
-        // A goodbye may still be on its way, so it is left to the coordinator to end the other stream.
-        upFailure = error?.details;
-        down.end();
-      },
+      (error) => this.giveUp(error?.details),
     );
+    this.giveUp = (reason) => {
+      failure ??= reason;
+      down.end();
+    };
     down.on('data', (frame: Frame) => this.read(frame));
     // The status follows every error. It can overtake the last frames, so let those be read first.
     down.on('error', () => {});
     down.on('status', ({ code, details }: StatusObject) =>
-      setImmediate(() => this.close({ details: code === 0 ? (upFailure ?? 'it hung up') : details })),
+      setImmediate(() => this.close({ details: code === 0 ? (failure ?? 'it hung up') : details })),
     );
     const greeting = { hello: agent.hello(), pool };
+    this.key = linkKey(greeting.hello);
     down.write(greeting);
-    this.out = new FrameStream(up);
+    this.out = new FrameStream(up, (bytes) => this.noteLarge(bytes));
     this.out.sendNow(greeting);
   }
 
@@ -85,25 +102,35 @@ export class Connection {
     this.resolve = undefined;
     clearTimeout(this.timer);
     this.out.stop();
+    this.bulk?.close();
     for (const client of this.options.clients) client.close();
     this.agent.cut();
   }
 
   private read(frame: Frame): void {
     if (!this.resolve) return;
-    this.silentBeats = 0;
     if (frame.bye) return this.close({ bye: frame.bye, pools: frame.pools ?? undefined });
     if (frame.welcome) this.open(frame.welcome);
-    if (frame.pools) return this.options.onPools(frame.pools);
-    if (frame.pong) return this.measure(frame.pong);
-    if (frame.urgentCancels?.length) return this.agent.cancelNow(frame.urgentCancels);
-    let packet: ReturnType<typeof this.packets.read>;
-    try {
-      packet = this.packets.read(frame);
-    } catch (error) {
-      return this.close({ details: `it sent a malformed packet (${messageOf(error)})` });
-    }
-    if (packet) this.agent.receive(packet);
+    if (frame.pools) this.options.onPools(frame.pools);
+    if (frame.pong) this.measure(frame.pong);
+    if (frame.urgentCancels?.length) this.agent.cancelNow(frame.urgentCancels);
+    if (frame.packet && bytesOf(frame.packet) >= BULK_BYTES) this.noteLarge(bytesOf(frame.packet));
+    if (frame.bulkOpen && this.bulk) this.out.use(this.bulk);
+    this.arrivals.read(frame);
+  }
+
+  private noteLarge(bytes: number): void {
+    if (this.largeBytes >= WORTH_BULK_BYTES) return;
+    this.largeBytes += bytes;
+    // If it cannot be had, gRPC carries everything.
+    if (this.largeBytes >= WORTH_BULK_BYTES) this.openBulk().catch(() => {});
+  }
+
+  private async openBulk(): Promise<void> {
+    const bulk = await this.options.dial.bulk({ purpose: 'link', key: this.key });
+    if (!this.resolve) return bulk.close();
+    this.bulk = bulk;
+    bulk.listen(this.arrivals.listener((reason) => this.out.usesBulk && this.giveUp(reason)));
   }
 
   private open(welcome: Welcome): void {

@@ -77,7 +77,7 @@ export class Member {
   private async connect(): Promise<Ending> {
     const { agent, pool, onPools } = this;
     const { dial, log, endpoint } = this.options;
-    const clients = await Promise.all([dial(), dial()]).catch(messageOf);
+    const clients = await Promise.all([dial.grpc(), dial.grpc()]).catch(messageOf);
     if (typeof clients === 'string') return { details: clients };
     if (!agent.wantsConnection) return { details: '' };
     const onArrival = (arrival: Arrival): void => {
@@ -89,6 +89,7 @@ export class Member {
       agent,
       pool,
       clients,
+      dial,
       handshakeMs: this.handshakeMs(),
       onArrival,
       onPools,

@@ -1,11 +1,13 @@
-import { type Client, type ClientDuplexStream, Metadata, type StatusObject } from '@grpc/grpc-js';
+import type { BulkStream } from '../../shared/bulk/stream.js';
+import { recycle, roomForBlock } from '../../shared/content/buffers.js';
 import {
   type BlockReply,
   type BlockRequest,
-  RUN_HEADER,
+  type Direction,
+  replies,
+  requests,
   STALL_SECONDS,
 } from '../../shared/content/messages.js';
-import { contentService } from '../../shared/content/service.js';
 import { messageOf } from '../../shared/usage-error.js';
 import type { Dial } from '../../shared/wire/dial.js';
 
@@ -15,7 +17,7 @@ const IDLE_SECONDS = 60;
 const REDIAL_MS = [50, 2000] as const;
 
 export interface Route {
-  readonly dial: Dial;
+  readonly dial: Pick<Dial, 'bulk'>;
   /** The run that the agent serves now, which tells its pool from the others at the address. */
   readonly run: () => string;
   /** How long a second is. Tests shorten it. */
@@ -31,13 +33,12 @@ export interface LinkUser {
   stalled(reason: string): void;
 }
 
-/** A stream on a connection of its own. It is dialled when needed, replaced when cut or silent, and closed when idle. */
+/** A bulk connection for blocks. It is dialled when needed, replaced when cut or silent, and closed when idle. */
 export class BlockLink {
   private readonly route: Route;
-  private readonly method: 'Fetch' | 'Store';
+  private readonly direction: Direction;
   private readonly user: LinkUser;
-  private client: Client | undefined;
-  private call: ClientDuplexStream<Partial<BlockRequest>, BlockReply> | undefined;
+  private bulk: BulkStream | undefined;
   /** Stands for the present try at a connection, from its dialling to its end. */
   private attempt: object | undefined;
   private clock: NodeJS.Timeout | undefined;
@@ -51,20 +52,25 @@ export class BlockLink {
   private idleSeconds = 0;
   private patienceSeconds = PATIENCE_SECONDS;
 
-  constructor(route: Route, method: 'Fetch' | 'Store', user: LinkUser) {
+  constructor(route: Route, direction: Direction, user: LinkUser) {
     this.route = route;
-    this.method = method;
+    this.direction = direction;
     this.user = user;
   }
 
   /** The same object for as long as one connection lasts. Undefined while there is none. */
-  get stream(): { write(request: Partial<BlockRequest>, written?: () => void): unknown } | undefined {
-    return this.call;
+  get stream(): object | undefined {
+    return this.bulk;
+  }
+
+  /** Its block is recycled afterwards. */
+  send({ data, ...head }: Partial<BlockRequest>): void {
+    this.bulk?.send(requests.encode(head), data && [data], () => recycle(data));
   }
 
   need(): void {
     this.idleSeconds = 0;
-    if (this.call && this.run !== this.route.run()) this.hangUp();
+    if (this.bulk && this.run !== this.route.run()) this.hangUp();
     this.clock ??= setInterval(() => this.tick(), this.route.secondMs ?? 1000).unref();
     if (!this.attempt && !this.redial) void this.open();
   }
@@ -83,23 +89,18 @@ export class BlockLink {
     this.attempt = attempt;
     this.redial = undefined;
     this.silentSeconds = 0;
-    const lose = (trouble: string): void => {
-      if (this.attempt === attempt) this.lose(trouble);
-    };
-    try {
-      const client = await this.route.dial();
-      if (this.attempt !== attempt) return client.close();
-      this.client = client;
-      const { path, requestSerialize, responseDeserialize } = contentService[this.method];
-      const metadata = new Metadata();
-      this.run = this.route.run();
-      metadata.set(RUN_HEADER, this.run);
-      this.call = client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize, metadata);
-    } catch (error) {
-      return lose(messageOf(error));
-    }
-    this.call.on('data', (reply: BlockReply) => this.attempt === attempt && this.read(reply));
-    this.call.on('error', () => {}).on('status', ({ details }: StatusObject) => lose(details));
+    const run = this.route.run();
+    const bulk = await this.route.dial.bulk({ purpose: this.direction, key: run }).catch(messageOf);
+    if (typeof bulk === 'string') return this.attempt === attempt ? this.lose(bulk) : undefined;
+    if (this.attempt !== attempt) return bulk.close();
+    this.bulk = bulk;
+    this.run = run;
+    bulk.listen({
+      heads: replies,
+      room: roomForBlock,
+      received: (head, data) => (head.id === 0 ? this.lose(head.detail) : this.read({ ...head, data })),
+      closed: (reason) => this.lose(reason),
+    });
     this.user.opened();
   }
 
@@ -134,9 +135,7 @@ export class BlockLink {
   }
 
   private hangUp(): void {
-    const { call, client } = this;
-    this.attempt = this.call = this.client = undefined;
-    call?.cancel();
-    client?.close();
+    this.bulk?.close();
+    this.attempt = this.bulk = undefined;
   }
 }

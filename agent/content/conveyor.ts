@@ -4,10 +4,10 @@ import { blocksIn, type Content, ContentError, sizeOfBlock } from '../../shared/
 import {
   type BlockReply,
   type BlockRequest,
+  type Direction,
   MAX_OPEN_BLOCKS,
   STALL_SECONDS,
 } from '../../shared/content/messages.js';
-import { notePassing } from '../../shared/heap-room.js';
 import { BlockLink, type LinkUser, type Route } from './block-link.js';
 import { Window } from './window.js';
 
@@ -56,8 +56,8 @@ export class Conveyor implements LinkUser {
   private waitingBytes = 0;
   private lastId = 0;
 
-  constructor(route: Route, method: 'Fetch' | 'Store') {
-    this.link = new BlockLink(route, method, this);
+  constructor(route: Route, direction: Direction) {
+    this.link = new BlockLink(route, direction, this);
   }
 
   get busy(): boolean {
@@ -97,8 +97,8 @@ export class Conveyor implements LinkUser {
   /** Sends a request that has no answer, and that may be lost. */
   note(request: Partial<BlockRequest>): void {
     this.link.need();
-    const { stream } = this.link;
-    if (stream) stream.write({ ...request, remainingBytes: this.waitingBytes + this.flyingBytes });
+    if (this.link.stream)
+      this.link.send({ ...request, remainingBytes: this.waitingBytes + this.flyingBytes });
     else if (this.notes.length < MAX_OPEN_BLOCKS) this.notes.push(request);
   }
 
@@ -181,16 +181,14 @@ export class Conveyor implements LinkUser {
     if (stream !== this.link.stream) return;
     flight.sentAtMs = performance.now();
     const remainingBytes = this.waitingBytes + this.flyingBytes;
-    const request = {
+    this.link.send({
       ...rest,
       id,
       hash: transfer.hash,
       size: transfer.cargo.content.size,
       index,
       remainingBytes,
-    };
-    notePassing(flight.bytes);
-    stream?.write(request, () => recycle(request.data));
+    });
   }
 
   private async unload(flight: Flight, reply: BlockReply): Promise<void> {
@@ -198,6 +196,7 @@ export class Conveyor implements LinkUser {
     try {
       if (reply.error) throw new ContentError(reply.error, reply.detail);
       if (!transfer.failed && (await transfer.cargo.unload(flight.index, reply))) this.dequeue(transfer);
+      recycle(reply.data);
     } catch (error) {
       this.fail(transfer, error);
     }

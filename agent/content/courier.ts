@@ -5,6 +5,7 @@ import type { CacheEntry, Hold } from '../../shared/cache/entry.js';
 import { discard, nonce } from '../../shared/cache/home.js';
 import { BLOCK_BYTES, type Content, ContentError, changed, isContent } from '../../shared/content/content.js';
 import { Draft } from '../../shared/content/draft.js';
+import type { Direction } from '../../shared/content/messages.js';
 import { readBlock } from '../../shared/content/read.js';
 import type { Route } from './block-link.js';
 import { type Cargo, Conveyor } from './conveyor.js';
@@ -70,7 +71,7 @@ export class Courier {
 
   /** Resolves once the coordinator has the file, and has checked it. */
   async send(file: Content & { readonly path: string }, { signal }: MoveOptions = {}): Promise<void> {
-    const conveyor = this.conveyorOf('Store', file);
+    const conveyor = this.conveyorOf('store', file);
     for (let starts = 1; ; starts++) {
       const upload = randomBytes(12).toString('base64');
       let resumed = false;
@@ -130,7 +131,7 @@ export class Courier {
     const draft = new Draft(path, content);
     try {
       const unload: Cargo['unload'] = (index, reply) => draft.write(index, reply.data);
-      await this.conveyorOf('Fetch', content).move({ content, unload }, signal);
+      await this.conveyorOf('fetch', content).move({ content, unload }, signal);
     } catch (error) {
       await draft.discard();
       throw error;
@@ -141,17 +142,17 @@ export class Courier {
   private save(bytes: number): void {
     this.savedBytes += bytes;
     this.savings ??= setTimeout(() => {
-      if (!this.closed) this.conveyorOf('Fetch').note({ savedBytes: this.savedBytes });
+      if (!this.closed) this.conveyorOf('fetch').note({ savedBytes: this.savedBytes });
       this.savedBytes = 0;
       this.savings = undefined;
     }, SAVINGS_MS).unref();
   }
 
-  private conveyorOf(method: 'Fetch' | 'Store', content?: Content): Conveyor {
+  private conveyorOf(direction: Direction, content?: Content): Conveyor {
     if (this.closed) throw this.closed;
     if (content && !isContent(content)) throw new ContentError('unknown', 'That is not a hash and a size.');
-    const key = content && content.size > BLOCK_BYTES ? `${method} large` : method;
-    const conveyor = this.conveyors.get(key) ?? new Conveyor(this.route, method);
+    const key = content && content.size > BLOCK_BYTES ? `${direction} large` : direction;
+    const conveyor = this.conveyors.get(key) ?? new Conveyor(this.route, direction);
     this.conveyors.set(key, conveyor);
     return conveyor;
   }

@@ -13,7 +13,7 @@ async function fetchStatus(address: Address, token: string): Promise<ServerStatu
   const { path, requestSerialize, responseDeserialize } = service.Status;
   const failure = (details = ''): UsageError => new UsageError(explainFailure(address, details).message);
   const dial = dialler(address, token);
-  const client = await dial().catch((error: unknown) => Promise.reject(failure(messageOf(error))));
+  const client = await dial.grpc().catch((error: unknown) => Promise.reject(failure(messageOf(error))));
   const deadline = Date.now() + DEADLINE_MS;
   return new Promise((resolve, reject) => {
     client.makeUnaryRequest(path, requestSerialize, responseDeserialize, {}, { deadline }, (error, reply) => {

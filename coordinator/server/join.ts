@@ -1,4 +1,6 @@
 import type { ServerDuplexStream, ServerReadableStream, sendUnaryData } from '@grpc/grpc-js';
+import { linkKey } from '../../shared/bulk/opening.js';
+import type { BulkStream } from '../../shared/bulk/stream.js';
 import {
   type Bye,
   type Hello,
@@ -8,8 +10,9 @@ import {
   type ToCoordinator,
   type Welcome,
 } from '../../shared/protocol/messages.js';
+import { Arrivals } from '../../shared/wire/arrivals.js';
 import { FrameStream } from '../../shared/wire/frame-stream.js';
-import { type Frame, PacketReader } from '../../shared/wire/frames.js';
+import type { Frame } from '../../shared/wire/frames.js';
 import type { AgentLink, AgentRecord } from '../scheduler/agent-record.js';
 import type { Scheduler } from '../scheduler/scheduler.js';
 import type { Pools } from './pools.js';
@@ -17,40 +20,50 @@ import type { Pools } from './pools.js';
 type JoinCall = ServerDuplexStream<Frame, Frame>;
 type SendCall = ServerReadableStream<Frame, object>;
 
-/** The handlers of Join and Send. Two calls that open with the same Hello make one link. */
+interface Member {
+  readonly agent: AgentRecord;
+  readonly scheduler: Scheduler;
+}
+
+/** The handlers of Join and Send, and of a link's bulk connection. Two calls that open with the same Hello make one link. */
 export function linkHandlers(pools: Pools): {
-  Join(call: JoinCall): void;
-  Send(call: SendCall, reply: sendUnaryData<object>): void;
+  bulk(stream: BulkStream, key: string): void;
+  grpc: { Join(call: JoinCall): void; Send(call: SendCall, reply: sendUnaryData<object>): void };
 } {
-  const halves = new Map<string, StreamPair>();
+  const links = new Map<string, StreamPair>();
   const pair = (call: JoinCall | SendCall, end: () => void, take: (link: StreamPair) => void): void => {
     let link: StreamPair | undefined;
     let key = '';
     for (const ending of ['end', 'cancelled', 'error']) {
       call.on(ending, () => {
-        if (halves.get(key) === link) halves.delete(key);
+        if (links.get(key) === link) links.delete(key);
         if (link) link.close();
         else end();
       });
     }
     call.once('data', ({ hello, pool = '' }: Frame) => {
       if (!hello) return end();
-      key = `${hello.agentId} ${hello.attempt}`;
-      link = halves.get(key) ?? new StreamPair(pools, pool, hello);
-      if (!halves.delete(key)) halves.set(key, link);
+      key = linkKey(hello);
+      link = links.get(key) ?? new StreamPair(pools, pool, hello);
+      links.set(key, link);
       take(link);
     });
   };
   return {
-    Join: (call) =>
-      pair(
-        call,
-        () => call.end(),
-        (link) => link.takeJoin(call),
-      ),
-    Send: (call, reply) => {
-      const end = (): void => reply(null, {});
-      pair(call, end, (link) => link.takeSend(call, end));
+    bulk: (stream, key) => {
+      if (!links.get(key)?.takeBulk(stream)) stream.close();
+    },
+    grpc: {
+      Join: (call) =>
+        pair(
+          call,
+          () => call.end(),
+          (link) => link.takeJoin(call),
+        ),
+      Send: (call, reply) => {
+        const end = (): void => reply(null, {});
+        pair(call, end, (link) => link.takeSend(call, end));
+      },
     },
   };
 }
@@ -61,10 +74,15 @@ class StreamPair implements AgentLink {
   private readonly pools: Pools;
   private readonly pool: string;
   private readonly hello: Hello;
-  private readonly packets = new PacketReader<ToCoordinator>();
+  private readonly arrivals = new Arrivals<ToCoordinator>({
+    heard: () => this.present?.scheduler.fleet.heard(this.present.agent),
+    received: (packet) => this.present?.scheduler.receive(this.present.agent, packet),
+    // It would only send the same again.
+    malformed: () => this.present?.scheduler.fleet.remove(this.present.agent, 'lost'),
+  });
   private readonly endings: (() => void)[] = [];
   private out: FrameStream<ToAgent> | undefined;
-  private member: { readonly agent: AgentRecord; readonly scheduler: Scheduler } | undefined;
+  private member: Member | undefined;
   private closed = false;
 
   constructor(pools: Pools, pool: string, hello: Hello) {
@@ -81,6 +99,16 @@ class StreamPair implements AgentLink {
   takeSend(call: SendCall, end: () => void): void {
     call.on('data', (frame: Frame) => this.read(frame));
     this.take(end);
+  }
+
+  takeBulk(stream: BulkStream): boolean {
+    const { out } = this;
+    if (!this.present || !out || out.usesBulk) return false;
+    stream.listen(this.arrivals.listener(() => this.close()));
+    this.endings.push(() => stream.close());
+    out.sendNow({ bulkOpen: true });
+    out.use(stream);
+    return true;
   }
 
   welcome(welcome: Welcome): void {
@@ -104,6 +132,10 @@ class StreamPair implements AgentLink {
     this.out?.stop();
     for (const end of this.endings) end();
     this.member?.scheduler.fleet.cut(this.member.agent, this);
+  }
+
+  private get present(): Member | undefined {
+    return this.closed || this.member?.agent.state === 'gone' ? undefined : this.member;
   }
 
   private readonly tellPools = (): void => this.out?.sendNow({ pools: this.pools.list() });
@@ -130,17 +162,8 @@ class StreamPair implements AgentLink {
   }
 
   private read(frame: Frame): void {
-    if (this.closed || !this.member || this.member.agent.state === 'gone') return;
-    const { agent, scheduler } = this.member;
-    scheduler.fleet.heard(agent);
-    if (frame.ping) return this.out?.sendNow({ pong: frame.ping });
-    let packet: Packet<ToCoordinator> | undefined;
-    try {
-      packet = this.packets.read(frame);
-    } catch {
-      // It would only send the same again.
-      return scheduler.fleet.remove(agent, 'lost');
-    }
-    if (packet) scheduler.receive(agent, packet);
+    if (!this.present) return;
+    if (frame.ping) this.out?.sendNow({ pong: frame.ping });
+    this.arrivals.read(frame);
   }
 }

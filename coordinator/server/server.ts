@@ -1,10 +1,11 @@
 import { once } from 'node:events';
-import type { Duplex } from 'node:stream';
-import { type ConnectionInjector, Server, type sendUnaryData } from '@grpc/grpc-js';
+import type { Socket } from 'node:net';
+import { Server, ServerCredentials, type sendUnaryData } from '@grpc/grpc-js';
+import { acceptBulk, KEEPALIVE_MS } from '../../shared/bulk/accept.js';
 import { within } from '../../shared/clock.js';
-import { contentService } from '../../shared/content/service.js';
-import { CHANNEL_OPTIONS, serverCredentials, service } from '../../shared/wire/service.js';
-import { contentHandlers } from '../content/service.js';
+import { CHANNEL_OPTIONS, service } from '../../shared/wire/service.js';
+import { serveBlocks } from '../content/service.js';
+import { doorTo } from './door.js';
 import { linkHandlers } from './join.js';
 import { Pools } from './pools.js';
 import { widenWindow } from './window.js';
@@ -14,42 +15,35 @@ const FAREWELL_MS = 500;
 /** A process's first TLS context is slow to make. That can be done while the first agent starts, not before. */
 const WARM_UP_MS = 100;
 
-/** Serves its pools by gRPC, on the connections that it is given. */
+/** Serves its pools on the connections that it is given. */
 export class PoolServer {
   readonly pools = new Pools();
-  private readonly server: Server;
+  private readonly links = linkHandlers(this.pools);
+  private readonly server = new Server({
+    ...CHANNEL_OPTIONS,
+    'grpc.keepalive_time_ms': KEEPALIVE_MS,
+    'grpc.keepalive_timeout_ms': KEEPALIVE_MS,
+  });
   private readonly token: string | undefined;
   private readonly warmUp: NodeJS.Timeout;
-  private readonly sockets = new Set<Duplex>();
-  private injector: ConnectionInjector | undefined;
+  private readonly sockets = new Set<Socket>();
+  private door: ((socket: Socket) => void) | undefined;
 
   /** Only who proves the token is served. Without one anybody is, in plain text: that is for private tunnels. */
   constructor(token: string | undefined) {
-    const { pools } = this;
-    // Keepalive only clears away half-open connections. Liveness is judged by heartbeats.
-    const server = new Server({
-      ...CHANNEL_OPTIONS,
-      'grpc.keepalive_time_ms': 120_000,
-      'grpc.keepalive_timeout_ms': 120_000,
-    });
-    server.addService(service, {
-      ...linkHandlers(pools),
+    this.server.addService(service, {
+      ...this.links.grpc,
       Status: (_call: unknown, reply: sendUnaryData<{ json: string }>) =>
-        reply(null, { json: JSON.stringify(pools.status()) }),
+        reply(null, { json: JSON.stringify(this.pools.status()) }),
     });
-    server.addService(
-      contentService,
-      contentHandlers((run) => pools.depotOf(run)),
-    );
-    this.server = server;
     this.token = token;
     this.warmUp = setTimeout(() => this.open(), WARM_UP_MS).unref();
   }
 
-  accept(socket: Duplex): void {
+  accept(socket: Socket): void {
     this.sockets.add(socket);
     socket.on('close', () => this.sockets.delete(socket)).on('error', () => {});
-    this.open().injectConnection(socket);
+    this.open()(socket);
   }
 
   async close(): Promise<void> {
@@ -59,10 +53,22 @@ export class PoolServer {
     for (const socket of this.sockets) socket.destroy();
   }
 
-  private open(): ConnectionInjector {
-    if (this.injector) return this.injector;
-    this.injector = this.server.createConnectionInjector(serverCredentials(this.token));
+  private open(): (socket: Socket) => void {
+    if (this.door) return this.door;
+    // The door has done the TLS.
+    const injector = this.server.createConnectionInjector(ServerCredentials.createInsecure());
     widenWindow(this.server);
-    return this.injector;
+    this.door = doorTo(
+      { grpc: (socket) => injector.injectConnection(socket), bulk: (socket) => this.takeBulk(socket) },
+      this.token,
+    );
+    return this.door;
+  }
+
+  private takeBulk(socket: Socket): void {
+    acceptBulk(socket, (stream, { purpose, key }) => {
+      if (purpose === 'link') this.links.bulk(stream, key);
+      else serveBlocks(stream, purpose, this.pools.depotOf(key));
+    });
   }
 }

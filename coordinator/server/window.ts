@@ -1,4 +1,4 @@
-import type { Http2SecureServer } from 'node:http2';
+import type { Http2Server } from 'node:http2';
 import type { Server } from '@grpc/grpc-js';
 import { WINDOW_BYTES } from '../../shared/wire/service.js';
 
@@ -8,7 +8,7 @@ import { WINDOW_BYTES } from '../../shared/wire/service.js';
  * private field. A release without that field would leave the default, which is slower but correct.
  */
 export function widenWindow(server: Server): void {
-  const { http2Servers } = server as unknown as { http2Servers?: Map<Http2SecureServer, unknown> };
+  const { http2Servers } = server as unknown as { http2Servers?: Map<Http2Server, unknown> };
   for (const http2 of http2Servers?.keys() ?? []) {
     // The first is each stream's window, the second the connection's.
     http2.updateSettings({ initialWindowSize: WINDOW_BYTES });

@@ -1,4 +1,5 @@
-// The messages of the service Content, which proto/ explains, as both ends hold them in memory.
+// The messages of proto/content.proto as both ends hold them in memory. `data` is a message's body.
+import { codecOf } from '../wire/proto.js';
 import type { ContentErrorKind } from './content.js';
 
 export interface BlockRequest {
@@ -22,12 +23,12 @@ export interface BlockReply {
   readonly windowBytes: number;
 }
 
-export const RUN_HEADER = 'run';
+export type Direction = 'fetch' | 'store';
 
-/**
- * How many requests a stream may have unanswered. What they, or their answers, send against the flow of the blocks
- * then fits in the smallest of socket buffers, so the two ends cannot wait for each other.
- */
+export const requests = codecOf<Omit<BlockRequest, 'data'>>('warmpool.BlockRequest');
+export const replies = codecOf<Omit<BlockReply, 'data'>>('warmpool.BlockReply');
+
+/** What a stream may have unanswered. */
 export const MAX_OPEN_BLOCKS = 128;
 export const MAX_WINDOW_BYTES = 8 * 2 ** 20;
 

@@ -7,16 +7,22 @@ import {
   experimental,
 } from '@grpc/grpc-js';
 import { type Endpoint, formatEndpoint } from '../address.js';
+import { bulkDialler } from '../bulk/dial.js';
+import type { Opening } from '../bulk/opening.js';
+import type { BulkStream } from '../bulk/stream.js';
 import { issue, SERVER_NAME } from '../tls/certificates.js';
 import { Lookup } from './lookup.js';
 import { CHANNEL_OPTIONS } from './service.js';
 
 /**
- * Gives a client with a connection of its own, which its `close` destroys in any state. Host names have been looked
- * up by then, so no deadline includes that. Use one for each attempt, since a client's own backoff grows to minutes,
- * and send bulk over it in one direction only.
+ * Each gives a connection of its own, which its `close` destroys in any state. Host names have been looked up by then,
+ * so no deadline includes that.
  */
-export type Dial = () => Promise<Client>;
+export interface Dial {
+  /** Use one for each attempt, since a client's own backoff grows to minutes. Only one direction may carry much. */
+  grpc(): Promise<Client>;
+  bulk(opening: Opening): Promise<BulkStream>;
+}
 
 const TARGETS = 'warmpool.targets';
 
@@ -75,17 +81,16 @@ function targetsOf(endpoint: Endpoint): () => Promise<Endpoint[]> {
   return async () => (await lookup.addresses()).map((host) => ({ host, port: endpoint.port }));
 }
 
-function credentialsOf(token: string | undefined): ChannelCredentials {
-  if (token === undefined) return credentials.createInsecure();
-  const { ca, cert, key } = issue(token, 'client');
-  return credentials.createSsl(ca, key, cert);
-}
-
 /** Without a token it speaks plain text, which is for private tunnels. */
 export function dialler(endpoint: Endpoint, token: string | undefined): Dial {
-  const secure = credentialsOf(token);
+  const own = token === undefined ? undefined : issue(token, 'client');
+  const secure = own ? credentials.createSsl(own.ca, own.key, own.cert) : credentials.createInsecure();
+  const bulk = bulkDialler(own);
   const targets = targetsOf(endpoint);
-  return async () => new ClosableClient(await targets(), secure);
+  return {
+    grpc: async () => new ClosableClient(await targets(), secure),
+    bulk: async (opening) => bulk(await targets(), opening),
+  };
 }
 
 export interface DialFailure {

@@ -1,9 +1,21 @@
 import { ByteReader, ByteWriter } from '../protocol/bytes.js';
 import type { Bye, Hello, Packet, ToAgent, ToCoordinator, Welcome } from '../protocol/messages.js';
 import { readAttempts, readReports, writeAttempts, writeReports } from '../protocol/tasks.js';
+import { codecOf } from './proto.js';
 
 type AnyMessage = ToAgent | ToCoordinator;
 type Header = { payloadBytes: number; type?: string } & Record<string, unknown>;
+
+/** A packet without its body. */
+export interface Head extends Packet<Header> {
+  readonly number: number;
+}
+
+export interface Packed {
+  readonly head: Head;
+  readonly body: readonly Buffer[];
+  readonly bytes: number;
+}
 
 /** The open pools at a listener. */
 export interface PoolList {
@@ -18,19 +30,24 @@ export interface Frame {
   /** Beside a Hello. */
   pool?: string;
   pools?: PoolList | null;
-  packet?: Packet<Header> | null;
+  packet?: Head | null;
   piece?: Buffer;
   urgentCancels?: number[];
   ping?: number;
   pong?: number;
+  bulkOpen?: boolean;
 }
 
+export const heads = codecOf<Head>('warmpool.Packet');
+
+/** From this size, a packet goes by the link's bulk connection, if that is open. */
+export const BULK_BYTES = 64 * 1024;
 /** Small enough that a frame crosses a slow link well within an agent's timeout. */
 const PIECE_BYTES = 256 * 1024;
 const EMPTY = Buffer.alloc(0);
 const body = new ByteWriter();
 
-export function framesOf(packet: Packet<AnyMessage>): Frame[] {
+export function pack(packet: Packet<AnyMessage>, number: number): Packed {
   const messages = packet.messages.map((message) => {
     const start = body.length;
     if (message.type === 'tasks') writeAttempts(body, message.attempts);
@@ -38,8 +55,12 @@ export function framesOf(packet: Packet<AnyMessage>): Frame[] {
     else if ('payload' in message) body.raw(message.payload);
     return { payloadBytes: body.length - start, [message.type]: message };
   });
-  const frames = piecesOf(body.length, body.take()).map((piece): Frame => ({ piece }));
-  frames[0] = { packet: { ack: packet.ack, messages }, piece: frames[0]?.piece ?? EMPTY };
+  return { head: { number, ack: packet.ack, messages }, bytes: body.length, body: body.take() };
+}
+
+export function framesOf({ head, body, bytes }: Packed): Frame[] {
+  const frames = piecesOf(bytes, body).map((piece): Frame => ({ piece }));
+  frames[0] = { packet: head, piece: frames[0]?.piece ?? EMPTY };
   return frames;
 }
 
@@ -66,32 +87,36 @@ function piecesOf(bytes: number, chunks: readonly Buffer[]): Buffer[] {
   return pieces;
 }
 
+export function bytesOf({ messages }: Head): number {
+  return messages.reduce((sum, message) => sum + message.payloadBytes, 0);
+}
+
 /** Puts packets together again from their frames. */
-export class PacketReader<Message extends AnyMessage> {
-  private header: Packet<Header> | undefined;
+export class FrameJoiner {
+  private head: Head | undefined;
   private body: Buffer = EMPTY;
   private filled = 0;
 
   /** Returns the packet that this frame completes, if any. */
-  read({ packet, piece = EMPTY }: Frame): Packet<Message> | undefined {
+  read({ packet, piece = EMPTY }: Frame): [head: Head, body: Buffer] | undefined {
     if (packet) {
-      const bytes = packet.messages.reduce((sum, message) => sum + message.payloadBytes, 0);
-      if (piece.length === bytes) return unpack(packet, piece);
-      this.header = packet;
+      const bytes = bytesOf(packet);
+      if (piece.length === bytes) return [packet, piece];
+      this.head = packet;
       this.body = Buffer.allocUnsafe(bytes);
       this.filled = 0;
     }
-    const { header, body: whole } = this;
-    if (!header || piece.length === 0) return undefined;
+    const { head, body: whole } = this;
+    if (!head || piece.length === 0) return undefined;
     this.filled += piece.copy(whole, this.filled);
     if (this.filled < whole.length) return undefined;
-    this.header = undefined;
+    this.head = undefined;
     this.body = EMPTY;
-    return unpack(header, whole);
+    return [head, whole];
   }
 }
 
-function unpack<Message extends AnyMessage>(header: Packet<Header>, bytes: Buffer): Packet<Message> {
+export function unpack<Message extends AnyMessage>(header: Head, bytes: Buffer): Packet<Message> {
   let at = 0;
   const messages = header.messages.map((each): unknown => {
     const { type, payloadBytes } = each;

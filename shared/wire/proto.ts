@@ -9,30 +9,36 @@ const root = protobuf.Root.fromJSON(
 );
 const AS_OBJECTS = { defaults: true, oneofs: true };
 
-function serializer(type: protobuf.Type): (message: object) => Buffer {
-  return (message) => type.encode(type.fromObject(message)).finish() as Buffer;
+export interface Codec<Message> {
+  readonly encode: (message: Partial<Message>) => Buffer;
+  readonly decode: (bytes: Buffer) => Message;
 }
 
-function deserializer(type: protobuf.Type): (bytes: Buffer) => object {
-  return (bytes) => type.toObject(type.decode(bytes), AS_OBJECTS);
+/** For a message of proto/, by its full name. */
+export function codecOf<Message extends object>(name: string): Codec<Message> {
+  const type = root.lookupType(name);
+  return {
+    encode: (message) => type.encode(type.fromObject(message)).finish() as Buffer,
+    decode: (bytes) => type.toObject(type.decode(bytes), AS_OBJECTS) as Message,
+  };
 }
 
 /** A service of proto/, by its full name, as grpc-js takes it. */
 export function serviceOf<Methods>(name: string): Methods {
   const service = root.lookupService(name);
   const methods = service.methodsArray.map((method): [string, MethodDefinition<object, object>] => {
-    const request = service.lookupType(method.requestType);
-    const response = service.lookupType(method.responseType);
+    const request = codecOf(service.lookupType(method.requestType).fullName);
+    const response = codecOf(service.lookupType(method.responseType).fullName);
     return [
       method.name,
       {
         path: `/${name}/${method.name}`,
         requestStream: method.requestStream === true,
         responseStream: method.responseStream === true,
-        requestSerialize: serializer(request),
-        requestDeserialize: deserializer(request),
-        responseSerialize: serializer(response),
-        responseDeserialize: deserializer(response),
+        requestSerialize: request.encode,
+        requestDeserialize: request.decode,
+        responseSerialize: response.encode,
+        responseDeserialize: response.decode,
       },
     ];
   });

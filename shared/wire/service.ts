@@ -1,5 +1,4 @@
-import { type MethodDefinition, ServerCredentials } from '@grpc/grpc-js';
-import { issue } from '../tls/certificates.js';
+import type { MethodDefinition } from '@grpc/grpc-js';
 import type { Frame } from './frames.js';
 import { serviceOf } from './proto.js';
 
@@ -19,9 +18,3 @@ export const CHANNEL_OPTIONS = {
   'grpc-node.max_session_memory': 1024,
   'grpc.enable_channelz': 0,
 };
-
-export function serverCredentials(token: string | undefined): ServerCredentials {
-  if (token === undefined) return ServerCredentials.createInsecure();
-  const { ca, cert, key } = issue(token, 'server');
-  return ServerCredentials.createSsl(ca, [{ cert_chain: cert, private_key: key }], true);
-}

@@ -7,4 +7,5 @@ export { monotonicMs } from '../../shared/clock.js';
 export { decode, encode } from '../../shared/codec/index.js';
 export { Outcome } from '../../shared/protocol/tasks.js';
 export { dialler } from '../../shared/wire/dial.js';
-export { CHANNEL_OPTIONS, serverCredentials } from '../../shared/wire/service.js';
+export { CHANNEL_OPTIONS } from '../../shared/wire/service.js';
+export { serverCredentials } from '../support/credentials.js';

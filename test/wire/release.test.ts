@@ -8,7 +8,7 @@ import { CLI, folder, freePort, ROOT, start, until } from '../support/processes.
 
 const RELEASE = 'b4560ff';
 const home = realpathSync(mkdtempSync(join(tmpdir(), 'warmpool-release-')));
-const CLIS = { 1: join(home, 'dist/cli.js'), 2: CLI };
+const CLIS = { 1: join(home, 'dist/cli.js'), 3: CLI };
 
 beforeAll(async () => {
   await output(['git', 'archive', '--output', join(home, 'source.tar'), RELEASE], { cwd: ROOT });
@@ -35,8 +35,8 @@ beforeAll(async () => {
 afterAll(() => rmSync(home, { recursive: true, force: true }));
 
 test.each([
-  [1, 2],
-  [2, 1],
+  [1, 3],
+  [3, 1],
 ])(
   'an agent of version %i and a coordinator of version %i both say so, and status works',
   async (ours, theirs) => {

@@ -48,7 +48,7 @@ await contend({
     const server = fork(import.meta.filename, ['echoServer']);
     const [port] = await once(server, 'message');
     const dial = dialler({ host: '127.0.0.1', port }, process.env.WARMPOOL_TOKEN);
-    const clients = [await dial(), await dial()];
+    const clients = [await dial.grpc(), await dial.grpc()];
     const open = (client) => client.makeBidiStreamRequest(ECHO.path, same, same).on('error', () => {});
     const down = open(clients[0]);
     await once(down, 'metadata');

@@ -29,7 +29,8 @@ test('megabytes of a result travel without waiting for the return path', async (
   proxy.hold('down');
   trace.open('make');
   expect((await task).length).toBe(4 * MIB);
-  expect(proxy.connections).toBe(connections);
+  // The one more is a bulk connection, whose handshake is held up.
+  expect(proxy.connections).toBe(connections + 1);
   proxy.heal();
 });
 

@@ -5,7 +5,8 @@ import { expect, onTestFinished, test } from 'vitest';
 import { parseAddress } from '../../../shared/address.js';
 import { issue, SERVER_NAME } from '../../../shared/tls/certificates.js';
 import { dialler } from '../../../shared/wire/dial.js';
-import { serverCredentials, service } from '../../../shared/wire/service.js';
+import { service } from '../../../shared/wire/service.js';
+import { serverCredentials } from '../../support/credentials.js';
 import { poolOf } from '../../support/pools.js';
 import { folder, freePort, project, startAgent, startCli, TOKEN, until } from '../../support/processes.js';
 import { proxyTo } from '../../support/proxy.js';
@@ -90,7 +91,7 @@ test('different protocol versions are explained on both ends', async () => {
   const cwd = programOf('export const task = () => {};', `console.log('up');`);
   const program = startCli(['run', 'job.js', '--listen', address, '--workers', '0'], { cwd });
   await until(() => program.stdout);
-  const client = await dialler(parseAddress(address, 'address'), TOKEN)();
+  const client = await dialler(parseAddress(address, 'address'), TOKEN).grpc();
   onTestFinished(() => client.close());
   // Passes the frames on, but makes the agent out to be of a later version.
   const relay = await mockCoordinator(serverCredentials(TOKEN), (near) => {
@@ -98,7 +99,7 @@ test('different protocol versions are explained on both ends', async () => {
     near.on('data', ({ hello }) => far.write({ hello: { ...hello, protocol: 99 } }));
     far.on('error', () => {}).pipe(near);
   });
-  const message = /Agent newer speaks protocol version 99, and the coordinator version 2\. Install/;
+  const message = /Agent newer speaks protocol version 99, and the coordinator version 3\. Install/;
   expect(await startAgent(relay, ['--once', '--name', 'newer']).ended).toMatchObject({
     code: 2,
     stderr: expect.stringMatching(message),

@@ -14,7 +14,7 @@ test.each([TOKEN, undefined])(
     const silent = createServer().listen(0, '127.0.0.1');
     onTestFinished(() => void silent.close());
     await once(silent, 'listening');
-    const client = await dialler({ host: '127.0.0.1', port: silent.address().port }, token)();
+    const client = await dialler({ host: '127.0.0.1', port: silent.address().port }, token).grpc();
     client.getChannel().getConnectivityState(true);
     const [socket] = await once(silent, 'connection');
     await once(socket, 'data');

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ANY_SLOT, Outcome } from '../../../shared/protocol/tasks.js';
-import { framesOf, PacketReader } from '../../../shared/wire/frames.js';
+import { FrameJoiner, framesOf, pack, unpack } from '../../../shared/wire/frames.js';
 import { service } from '../../../shared/wire/service.js';
 
 const record = (fields) => fc.record(fields, { noNullPrototype: true });
@@ -133,9 +133,10 @@ function plain(value) {
 }
 
 function expectRoundTrip(packets) {
-  const reader = new PacketReader();
-  const frames = packets.flatMap((packet) => framesOf(packet)).map(overWire);
-  expect(plain(frames.flatMap((frame) => reader.read(frame) ?? []))).toEqual(plain(packets));
+  const reader = new FrameJoiner();
+  const frames = packets.flatMap((packet) => framesOf(pack(packet, 1))).map(overWire);
+  const whole = frames.map((frame) => reader.read(frame)).filter(Boolean);
+  expect(plain(whole.map(([head, body]) => unpack(head, body)))).toEqual(plain(packets));
 }
 
 test('the messages here are those of the proto and of the source', () => {
@@ -189,6 +190,7 @@ test('the frames outside packets arrive with every field', () => {
     urgentCancels: list(count),
     ping: ms,
     pong: ms,
+    bulkOpen: fc.boolean(),
   });
   fc.assert(
     fc.property(frame, (sent) => {

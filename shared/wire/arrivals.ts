@@ -1,0 +1,63 @@
+import type { BulkListener } from '../bulk/stream.js';
+import { MAX_PAYLOAD_BYTES } from '../codec/index.js';
+import type { Packet, ToAgent, ToCoordinator } from '../protocol/messages.js';
+import { type Frame, FrameJoiner, type Head, heads, unpack } from './frames.js';
+
+/** A packet ends with the message that takes it past `MESSAGE_BYTES`, and so does a message with its value. */
+const MAX_BODY_BYTES = 2 * MAX_PAYLOAD_BYTES;
+
+export interface Recipient<Message> {
+  /** The other end is alive, and what it sends can arrive. */
+  heard(): void;
+  received(packet: Packet<Message>): void;
+  malformed(error: unknown): void;
+}
+
+/** The receiving half of a link. It puts the packets of gRPC and of the bulk connection back in their order. */
+export class Arrivals<Message extends ToAgent | ToCoordinator> {
+  private readonly recipient: Recipient<Message>;
+  private readonly joiner = new FrameJoiner();
+  /** By number. The sender keeps these too, so its own bound on them holds here. */
+  private readonly early = new Map<number, Packet<Message>>();
+  private next = 1;
+  /** The number of the last that came by gRPC. */
+  private framed = 0;
+
+  constructor(recipient: Recipient<Message>) {
+    this.recipient = recipient;
+  }
+
+  read(frame: Frame): void {
+    // Heartbeats that wait behind a silent bulk connection must not keep the link alive.
+    if (this.framed < this.next) this.recipient.heard();
+    this.take(() => {
+      const whole = this.joiner.read(frame);
+      if (whole) this.framed = whole[0].number;
+      return whole;
+    });
+  }
+
+  /** For the bulk connection. */
+  listener(closed: (reason: string) => void): BulkListener<Head> {
+    return {
+      heads,
+      closed,
+      heard: () => this.recipient.heard(),
+      room: (bytes) => (bytes <= MAX_BODY_BYTES ? Buffer.allocUnsafeSlow(bytes) : undefined),
+      received: (head, body) => this.take(() => [head, body]),
+    };
+  }
+
+  private take(read: () => [head: Head, body: Buffer] | undefined): void {
+    try {
+      const whole = read();
+      if (whole) this.early.set(whole[0].number, unpack(...whole));
+    } catch (error) {
+      return this.recipient.malformed(error);
+    }
+    for (let packet = this.early.get(this.next); packet; packet = this.early.get(this.next)) {
+      this.early.delete(this.next++);
+      this.recipient.received(packet);
+    }
+  }
+}
