@@ -41,9 +41,9 @@ const chunks = await fewChunks(
 await build({ ...split, plugins: [useLibraries, chunks] });
 await buildLibraries(inject);
 await buildCommonJs({ index: entryPoints.index, worker: entryPoints.worker }, inject);
-// Its text is passed to a host's Node.js, so it must stand alone.
+// These stand alone. The text of the first is passed to a host's Node.js, and the second starts in a thread.
 await build({
-  entryPoints: { 'ssh-unpack': 'agent/ssh/unpack.ts' },
+  entryPoints: { 'ssh-unpack': 'agent/ssh/unpack.ts', 'hash-thread': 'shared/content/hash-thread.ts' },
   ...forNode,
   logLevel: 'warning',
 });

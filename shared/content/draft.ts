@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { type FileHandle, open, rm, statfs } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { BlockWriter } from './block-writer.js';
 import { BLOCK_BYTES, blocksIn, type Content, changed, sizeOfBlock } from './content.js';
 import { Hasher, hashBytesNow, SMALL_BYTES } from './hash.js';
 import { diskGate } from './read.js';
@@ -19,7 +20,7 @@ export class Draft {
   private readonly hasher: Hasher;
   private readonly writing = new Map<number, Promise<void>>();
   private handle: Promise<FileHandle> | undefined;
-  private lastWrite = Promise.resolve();
+  private writer: BlockWriter | undefined;
   private discarded = false;
   private blocksLeft: number;
   /** Whole, closed, and true to its hash. */
@@ -66,14 +67,10 @@ export class Draft {
 
   private async put(index: number, block: Uint8Array): Promise<void> {
     if (this.discarded) return;
+    // At once, while the block is still in the processor's cache.
+    this.hasher.add(index, block);
     const handle = await (this.handle ??= this.create());
-    const write = async (): Promise<void> => {
-      for (let at = 0; at < block.length; )
-        at += (await handle.write(block, at, block.length - at, index * BLOCK_BYTES + at)).bytesWritten;
-    };
-    // The kernel lets one write to a file run at a time, and a second would only keep a thread from hashing.
-    this.lastWrite = this.lastWrite.then(write);
-    await Promise.all([this.lastWrite, this.hasher.add(index, block)]);
+    await (this.writer ??= new BlockWriter(handle)).write(index, block);
     if (this.durable && index % BLOCKS_A_FLUSH === BLOCKS_A_FLUSH - 1) await handle.datasync();
     if (--this.blocksLeft === 0) {
       if (this.hasher.hash !== this.content.hash) throw changed('The file');

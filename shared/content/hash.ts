@@ -1,16 +1,20 @@
-// The hash of one block is its SHA-256. That of more is the SHA-512/256 of their SHA-256s, in order. So blocks are
-// hashed on libuv's threads, several at once, and no file can pass for another by holding that one's digests.
-import { createHash, type Hash, webcrypto } from 'node:crypto';
+// The hash of one block is its SHA-256. That of more is the SHA-512/256 of their SHA-256s, in order. So blocks can
+// be hashed in any order, or several at once, and no file can pass for another by holding that one's digests.
+import { createHash, type Hash } from 'node:crypto';
 import type { Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { recycle } from './buffers.js';
 import { BLOCK_BYTES, blocksIn, type Content, ContentError, changed, unreadable } from './content.js';
 import { Gate } from './gate.js';
 import { readBlock } from './read.js';
+import { inSlices } from './slices.js';
 
-/** Up to this, handing a block to a thread costs more than it saves. */
+/** Up to this, handing a read or a write to libuv's threads costs more than it saves. */
 export const SMALL_BYTES = 64 * 1024;
+/** From this, a file pays for starting threads. */
+const THREADED_BYTES = 128 * 2 ** 20;
 const BLOCKS_AT_ONCE = 4;
+const OF_DIGESTS = 'sha512-256';
 const hashing = new Gate(BLOCKS_AT_ONCE);
 
 /** A file, and what it held when it had this stamp. */
@@ -34,18 +38,16 @@ export class Hasher {
 
   constructor(size: number) {
     this.blocks = blocksIn(size);
-    this.top = this.blocks > 1 ? createHash('sha512-256') : undefined;
+    this.top = this.blocks > 1 ? createHash(OF_DIGESTS) : undefined;
   }
 
   has(index: number): boolean {
     return index < this.next || this.early.has(index);
   }
 
-  async add(index: number, block: Uint8Array): Promise<void> {
-    const digest =
-      block.length <= SMALL_BYTES
-        ? createHash('sha256').update(block).digest()
-        : Buffer.from(await webcrypto.subtle.digest('SHA-256', block));
+  /** A block takes under a millisecond. WebCrypto would do it on another thread, but at twice the cost. */
+  add(index: number, block: Uint8Array): void {
+    const digest = createHash('sha256').update(block).digest();
     this.early.set(index, digest);
     for (let each = this.early.get(this.next); each; each = this.early.get(this.next)) {
       this.early.delete(this.next++);
@@ -60,17 +62,20 @@ export function blockOf(bytes: Uint8Array, index: number): Uint8Array {
 }
 
 export async function hashBytes(bytes: Uint8Array): Promise<Content> {
-  const size = bytes.length;
-  return { hash: await hashBlocks(size, async (index) => blockOf(bytes, index)), size };
+  const hasher = new Hasher(bytes.length);
+  await inSlices(indexesOf(bytes), (index) => hasher.add(index, blockOf(bytes, index)));
+  return { hash: hasher.hash as string, size: bytes.length };
 }
 
 /** The same hash, for a caller that cannot wait. */
 export function hashBytesNow(bytes: Uint8Array): string {
-  const digests = Array.from({ length: blocksIn(bytes.length) }, (_, index) =>
-    createHash('sha256').update(blockOf(bytes, index)).digest(),
-  );
-  const joined = Buffer.concat(digests);
-  return (digests.length > 1 ? createHash('sha512-256').update(joined).digest() : joined).toString('hex');
+  const hasher = new Hasher(bytes.length);
+  for (const index of indexesOf(bytes)) hasher.add(index, blockOf(bytes, index));
+  return hasher.hash as string;
+}
+
+function indexesOf(bytes: Uint8Array): Iterable<number> {
+  return Array(blocksIn(bytes.length)).keys();
 }
 
 export async function hashFile(path: string): Promise<Source> {
@@ -79,7 +84,7 @@ export async function hashFile(path: string): Promise<Source> {
     if (!before.isFile()) throw new ContentError('missing', `Cannot read ${path}: it is not a plain file.`);
     const { size } = before;
     const stamp = stampOf(before);
-    const hash = await hashBlocks(size, (index) => readBlock(path, size, stamp, index));
+    const hash = (await hashByThreads(path, size)) ?? (await hashBlocks(path, size, stamp));
     const after = await stat(path);
     if (after.mtimeMs !== before.mtimeMs || after.size !== size || after.ino !== before.ino)
       throw changed(path);
@@ -89,15 +94,22 @@ export async function hashFile(path: string): Promise<Source> {
   }
 }
 
+async function hashByThreads(path: string, size: number): Promise<string | undefined> {
+  if (size < THREADED_BYTES) return undefined;
+  const { digestsByThreads } = await import('./hash-threads.js');
+  const digests = await digestsByThreads(path, size);
+  return digests && createHash(OF_DIGESTS).update(digests).digest('hex');
+}
+
 /** Blocks take turns at the gate, so a small file does not wait for the whole of a large one. */
-async function hashBlocks(size: number, read: (index: number) => Promise<Uint8Array>): Promise<string> {
+async function hashBlocks(path: string, size: number, stamp: string): Promise<string> {
   const hasher = new Hasher(size);
   const blocks = blocksIn(size);
   let next = 0;
   const hashOne = async (index: number): Promise<void> => {
     try {
-      const block = await read(index);
-      await hasher.add(index, block);
+      const block = await readBlock(path, size, stamp, index);
+      hasher.add(index, block);
       recycle(block);
     } catch (error) {
       next = blocks;
