@@ -1,11 +1,10 @@
 import type { BulkStream } from '../../shared/bulk/stream.js';
 import { recycle, roomForBlock } from '../../shared/content/buffers.js';
+import { replies, requests } from '../../shared/content/heads.js';
 import {
   type BlockReply,
   type BlockRequest,
   type Direction,
-  replies,
-  requests,
   STALL_SECONDS,
 } from '../../shared/content/messages.js';
 import { messageOf } from '../../shared/usage-error.js';

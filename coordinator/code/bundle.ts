@@ -61,7 +61,7 @@ async function attempt(target: Target, { mayAwait, marked }: Attempt): Promise<B
   // `import` would first scan esbuild's text for its export names.
   const esbuild = createRequire(import.meta.url)('esbuild') as typeof import('esbuild');
   const sources = new Map<string, string>();
-  const found: Found = { packages: new Map(), addOns: new Set() };
+  const found: Found = { packages: new Map(), addOns: new Set(), resolved: [] };
   const plugins = [
     standInPlugin(mayAwait),
     importsPlugin(target, found),

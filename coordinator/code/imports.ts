@@ -24,6 +24,8 @@ export interface Found {
   readonly packages: Map<string, string>;
   /** The `.node` files that it imports by path. */
   readonly addOns: Set<string>;
+  /** What each import of a package or an add-on meant in the folder `from`. `file` is empty if nothing. */
+  readonly resolved: { readonly id: string; readonly from: string; readonly file: string }[];
 }
 
 export function importsPlugin(target: Target, found: Found): Plugin {
@@ -51,6 +53,7 @@ export function importsPlugin(target: Target, found: Found): Plugin {
     if (OWN_ENTRIES.has(id)) return standIn(from, id, imported && id === 'warmpool');
 
     const { path: file } = await build.resolve(id, { kind, importer, resolveDir, pluginData: LOOKING_UP });
+    found.resolved.push({ id, from: resolveDir, file });
     const external = target.external.some((name) => id === name || id.startsWith(`${name}/`));
     if (file === '') {
       if (external) return standIn(AGENT_DIR, id, imported);

@@ -1,11 +1,12 @@
 import { dirname, relative } from 'node:path';
 import { hashOf } from '../../shared/code/archive.js';
 import { findPackage } from '../../shared/code/lookups.js';
-import { type Bundle, bundle } from './bundle.js';
+import type { Bundle } from './bundle.js';
 import { CachedBundle } from './cache-bundle.js';
 import { warnOfDecorators } from './decorators.js';
 import { Edits } from './edits.js';
 import { locateFiles } from './files.js';
+import { currentBundle } from './reuse/reuse.js';
 import { type CodeOptions, type Target, targetOf } from './target.js';
 import { taskNames } from './task-names.js';
 
@@ -28,7 +29,7 @@ export interface LocalCode {
 /** Builds a task module for this machine's workers, where it behaves as if imported in place. */
 export async function buildLocal(module: string | URL, options: CodeOptions): Promise<LocalCode> {
   const target = targetOf('local', module, options);
-  const built = await bundle(target);
+  const built = await currentBundle(target);
   warnOfDecorators(built);
   const files = locateFiles(target.file, options.files);
   const findPackages = (): Promise<string[]> => packagesOf(target, built, options.packages);

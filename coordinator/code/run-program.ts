@@ -1,9 +1,9 @@
 import { dirname } from 'node:path';
 import { importBundle } from '../../shared/code/import-bundle.js';
-import { bundle } from './bundle.js';
 import { CachedBundle } from './cache-bundle.js';
 import { warnOfDecorators } from './decorators.js';
 import { locate } from './locate.js';
+import { currentBundle } from './reuse/reuse.js';
 
 /**
  * Runs a TypeScript or JavaScript program in this process, as if Node had run it in place. It resolves when
@@ -11,7 +11,7 @@ import { locate } from './locate.js';
  */
 export async function runProgram(path: string, conditions: readonly string[]): Promise<void> {
   const file = locate(path, 'program');
-  const built = await bundle({ use: 'program', file, external: [], conditions });
+  const built = await currentBundle({ use: 'program', file, external: [], conditions });
   warnOfDecorators(built);
   const cached = new CachedBundle(file, built);
   // Its source map may be needed for as long as the process lives.

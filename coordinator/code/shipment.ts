@@ -4,7 +4,6 @@ import type { Answer } from '../../shared/code/offer.js';
 import type { Platform } from '../../shared/code/platform.js';
 import { messageOf, UsageError } from '../../shared/usage-error.js';
 import type { Depot } from '../content/depot.js';
-import { bundle } from './bundle.js';
 import { warnOfEdit } from './edits.js';
 import { locateFiles } from './files.js';
 import { listPackage } from './listing.js';
@@ -12,6 +11,7 @@ import { realOf } from './packages/links.js';
 import { isWithin } from './packages/manifest.js';
 import { findNeeds } from './packages/needs.js';
 import { type Goods, Packing } from './packing.js';
+import { currentBundle } from './reuse/reuse.js';
 import { shippingWarnings } from './shipping-warnings.js';
 import { type CodeOptions, targetOf } from './target.js';
 
@@ -37,7 +37,7 @@ export class Shipment {
     const target = targetOf('shipped', module, options);
     const files = locateFiles(target.file, options.files);
     const shipment = new Shipment(
-      { target, files, built: await bundle(target), listed: options.packages },
+      { target, files, built: await currentBundle(target), listed: options.packages },
       depot,
     );
     await shipment.#packing.files;

@@ -1,14 +1,13 @@
 import type { BulkStream } from '../../shared/bulk/stream.js';
 import { recycle, roomForBlock } from '../../shared/content/buffers.js';
 import { BLOCK_BYTES, blocksIn, ContentError, isContent, sizeOfBlock } from '../../shared/content/content.js';
+import { replies, requests } from '../../shared/content/heads.js';
 import {
   type BlockReply,
   type BlockRequest,
   type Direction,
   MAX_OPEN_BLOCKS,
   MAX_WINDOW_BYTES,
-  replies,
-  requests,
 } from '../../shared/content/messages.js';
 import { messageOf } from '../../shared/usage-error.js';
 import type { Depot } from './depot.js';

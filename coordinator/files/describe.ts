@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { monotonicMs } from '../../shared/clock.js';
 import { type Content, ContentError } from '../../shared/content/content.js';
-import { hashFile, type Source, stampOf } from '../../shared/content/hash.js';
+import { hashFile, type Source, settledAt, stampOf } from '../../shared/content/hash.js';
 import { type Entry, versionOf } from '../../shared/files/entry.js';
 import { changed, changedOnTheWay, unreadable } from '../../shared/files/problems.js';
 import { manifestOf, shapeOf } from '../../shared/files/tree.js';
@@ -13,8 +13,6 @@ import { storedAt } from './store.js';
 
 const MAX_REMEMBERED_FILES = 50_000;
 const MAX_REMEMBERED_TREES = 16;
-/** A file's times move in steps of up to this long, or of 2 s on file systems that keep whole seconds. */
-const TICK_MS = 20;
 
 export interface Description {
   /** With its hash, and without its members. */
@@ -85,10 +83,9 @@ function sourceOf(path: string, stats: Stats): Promise<Source> {
   return source;
 }
 
-/** A second write within one tick leaves the stamp as it was, so the hash is taken only after that tick. */
-async function hashSettled(path: string, { ctimeMs }: Stats): Promise<Source> {
-  const tickMs = ctimeMs % 1000 === 0 ? 2000 : TICK_MS;
-  const waitMs = Math.min(tickMs, ctimeMs + tickMs - Date.now());
+async function hashSettled(path: string, stats: Stats): Promise<Source> {
+  // The file's clock may be ahead of this one.
+  const waitMs = settledAt(stats) - Math.max(Date.now(), stats.ctimeMs);
   if (waitMs > 0) await sleep(waitMs);
   return hashFile(path);
 }

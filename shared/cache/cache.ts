@@ -4,7 +4,7 @@ import { type Content, ContentError, isFull, isHash, unwritable } from '../conte
 import type { Hold } from './entry.js';
 import { checkName, FileHold } from './files.js';
 import { FolderHold } from './folders.js';
-import { Home } from './home.js';
+import { discard, Home } from './home.js';
 import { Room } from './room.js';
 
 export type { CacheEntry } from './entry.js';
@@ -55,6 +55,12 @@ export class Cache {
   async findFolder(key: string): Promise<Hold | undefined> {
     checkKey(key);
     return this.onDisk(0, ({ home, room }) => FolderHold.find(home, key, room.released));
+  }
+
+  /** Frees the key for another folder. Those who hold this one keep it. */
+  async forgetFolder(key: string): Promise<void> {
+    checkKey(key);
+    await this.onDisk(0, ({ home }) => discard(join(home.keys, key)));
   }
 
   /**

@@ -14,6 +14,8 @@ export const SMALL_BYTES = 64 * 1024;
 /** From this, a file pays for starting threads. */
 const THREADED_BYTES = 128 * 2 ** 20;
 const BLOCKS_AT_ONCE = 4;
+/** A file's times move in steps of up to this long, or of 2 s on file systems that keep whole seconds. */
+const TICK_MS = 20;
 const OF_DIGESTS = 'sha512-256';
 const hashing = new Gate(BLOCKS_AT_ONCE);
 
@@ -25,6 +27,11 @@ export interface Source extends Content {
 
 export function stampOf({ size, mtimeMs, ctimeMs, ino }: Stats): string {
   return `${size}:${mtimeMs}:${ctimeMs}:${ino}`;
+}
+
+/** A second write within one tick of a file's clock leaves its stamp as it was. From this time on, any write shows. */
+export function settledAt({ ctimeMs }: Stats): number {
+  return ctimeMs + (ctimeMs % 1000 === 0 ? 2000 : TICK_MS);
 }
 
 /** Takes the blocks of some content in any order. It remembers only those that came early. */

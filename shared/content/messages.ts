@@ -1,5 +1,4 @@
 // The messages of proto/content.proto as both ends hold them in memory. `data` is a message's body.
-import { codecOf } from '../wire/proto.js';
 import type { ContentErrorKind } from './content.js';
 
 export interface BlockRequest {
@@ -24,9 +23,6 @@ export interface BlockReply {
 }
 
 export type Direction = 'fetch' | 'store';
-
-export const requests = codecOf<Omit<BlockRequest, 'data'>>('warmpool.BlockRequest');
-export const replies = codecOf<Omit<BlockReply, 'data'>>('warmpool.BlockReply');
 
 /** What a stream may have unanswered. */
 export const MAX_OPEN_BLOCKS = 128;

@@ -1,0 +1,72 @@
+// Starting esbuild is a third of a pool's start. So a build is kept in the cache, with all that it depended on.
+import { readFileSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { hashOf } from '../../../shared/code/archive.js';
+import { BUNDLE } from '../../../shared/code/import-bundle.js';
+import { stampOf } from '../../../shared/content/hash.js';
+import { packageFile } from '../../../shared/package-file.js';
+import { type Bundle, bundle } from '../bundle.js';
+import { cache } from '../cache.js';
+import type { Target } from '../target.js';
+import { reportToWatcher } from '../watch.js';
+import { type Clue, Inquiry } from './clues.js';
+import { footprintOf } from './footprint.js';
+
+const FILE = 'build.json';
+
+interface Kept extends Omit<Bundle, 'code' | 'sources' | 'packages' | 'addOns'> {
+  readonly answers: [Clue, string][];
+  readonly sources: [path: string, text: string][];
+  readonly packages: [string, string][];
+  readonly addOns: string[];
+}
+
+/** Gives what `bundle` would. Trouble with the cache only costs a build. */
+export async function currentBundle(target: Target): Promise<Bundle> {
+  // Another installation of warmpool may build otherwise.
+  const key = hashOf(JSON.stringify([target, stampOf(statSync(packageFile('dist/index.js')))]));
+  const earlier = await recall(key).catch(() => undefined);
+  if (earlier) return earlier;
+  const startedAtMs = Date.now();
+  const built = await bundle(target);
+  await keep(key, target, built, startedAtMs).catch(() => {});
+  return built;
+}
+
+async function recall(key: string): Promise<Bundle | undefined> {
+  const held = await cache.findFolder(key);
+  if (!held) return undefined;
+  try {
+    const { answers, sources, packages, addOns, ...rest } = JSON.parse(
+      readFileSync(join(held.path, FILE), 'utf8'),
+    ) as Kept;
+    const inquiry = new Inquiry();
+    if (!answers.every(([clue, answer]) => inquiry.answer(clue) === answer)) return undefined;
+    if (!sources.every(([path, text]) => readFileSync(path, 'utf8') === text)) return undefined;
+    for (const [path] of sources) reportToWatcher(path);
+    const code = rest.members[BUNDLE] as string;
+    return { ...rest, code, sources: new Map(sources), packages: new Map(packages), addOns: new Set(addOns) };
+  } finally {
+    held.release();
+  }
+}
+
+async function keep(key: string, target: Target, built: Bundle, startedAtMs: number): Promise<void> {
+  await cache.forgetFolder(key);
+  const inquiry = new Inquiry();
+  const answers = footprintOf(target, built)?.map((clue): [Clue, string] => [clue, inquiry.answer(clue)]);
+  // Otherwise the build may have seen the disk as it was before.
+  if (!answers || inquiry.settledAtMs > startedAtMs) return;
+  const { code: _code, sources, packages, addOns, ...rest } = built;
+  const kept: Kept = {
+    ...rest,
+    answers,
+    sources: [...sources],
+    packages: [...packages],
+    addOns: [...addOns],
+  };
+  const held = await cache.folder(key, async (folder) =>
+    writeFileSync(join(folder, FILE), JSON.stringify(kept)),
+  );
+  held.release();
+}
