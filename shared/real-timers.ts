@@ -4,6 +4,10 @@
  */
 import './node-version.js';
 
+// Each is a getter on `globalThis`, which costs a call at every use.
+const ownProcess = Reflect.get(globalThis, 'process');
+const ownBuffer = Reflect.get(globalThis, 'Buffer');
+
 const timers = process.getBuiltinModule('node:timers');
 
 /** The fakes of vitest, Jest and Sinon may be in place already. Each leads to its clock, which keeps the real one. */
@@ -29,5 +33,7 @@ export {
   dateNow as 'Date.now',
   hrtime as 'process.hrtime',
   nextTick as 'process.nextTick',
+  ownBuffer as Buffer,
+  ownProcess as process,
   performanceNow as 'performance.now',
 };

@@ -169,12 +169,17 @@ export class ByteReader {
       notePassing(length);
       return this.buffer.subarray(start, this.at);
     }
-    let text = '';
-    for (let i = start; i < this.at; i++) {
-      const code = this.buffer[i] as number;
-      if (code === 0 || code > 127) return this.buffer.subarray(start, this.at);
-      text += String.fromCharCode(code);
+    const { buffer, at: end } = this;
+    for (let at = start; at < end; at++) {
+      const code = buffer[at] as number;
+      if (code === 0 || code > 127) return buffer.subarray(start, end);
     }
+    // Four at a time, since each step makes a string.
+    let text = '';
+    let at = start;
+    const code = (index: number): number => buffer[index] as number;
+    for (; at + 4 <= end; at += 4) text += String.fromCharCode(code(at), code(at + 1), code(at + 2), code(at + 3));
+    for (; at < end; at++) text += String.fromCharCode(code(at));
     return text;
   }
 

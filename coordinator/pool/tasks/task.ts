@@ -37,6 +37,15 @@ function copyOf({ onResult, onError, onEvent, signal }: Hooks): Hooks | undefine
   };
 }
 
+class Pledge<Result> {
+  resolve!: (result: Result) => void;
+  reject!: (error: unknown) => void;
+  readonly promise = new Promise<Result>((resolve, reject) => {
+    this.resolve = resolve;
+    this.reject = reject;
+  });
+}
+
 /** What every kind of task has: the rules for callbacks, and the face of a promise. */
 export abstract class TaskBase<Result> implements Task<Result> {
   readonly id: number;
@@ -49,9 +58,7 @@ export abstract class TaskBase<Result> implements Task<Result> {
   /** `missed` is a failure that has been put down as unseen. */
   private attention: 'none' | 'given' | 'missed' = 'none';
   /** Made only for a task that is awaited. */
-  private promise: Promise<Result> | undefined = undefined;
-  private resolve: ((result: Result) => void) | undefined = undefined;
-  private reject: ((error: unknown) => void) | undefined = undefined;
+  private awaited: Pledge<Result> | undefined = undefined;
 
   constructor(engine: Engine, hooks: Hooks) {
     this.id = engine.nextId();
@@ -179,19 +186,15 @@ export abstract class TaskBase<Result> implements Task<Result> {
     this.hooks = undefined;
     this.state = state;
     this.outcome = outcome;
-    if (state === 'succeeded') this.resolve?.(outcome as Result);
-    else this.reject?.(outcome);
-    this.resolve = this.reject = undefined;
+    if (state === 'succeeded') this.awaited?.resolve(outcome as Result);
+    else this.awaited?.reject(outcome);
+    this.awaited = undefined;
     this.engine.work.end();
   }
 
   private settlement(): Promise<Result> {
     if (this.state === 'succeeded') return Promise.resolve(this.outcome as Result);
     if (this.state === 'failed') return Promise.reject(this.outcome);
-    this.promise ??= new Promise((resolve, reject) => {
-      this.resolve = resolve;
-      this.reject = reject;
-    });
-    return this.promise;
+    return (this.awaited ??= new Pledge()).promise;
   }
 }
