@@ -1,7 +1,7 @@
 import { MAX_PAYLOAD_BYTES } from '../shared/codec/index.js';
 import { ByteReader } from '../shared/protocol/bytes.js';
 import { type FromWorker, type ToWorker, unpackMessage } from './pipe.js';
-import type { Tray } from './tray.js';
+import type { Aside } from './tray.js';
 
 const SLAB_BYTES = 64 * 1024;
 /** Less room than this is not worth a read. It is also what follows a large frame, for the start of the next. */
@@ -19,10 +19,10 @@ export class MessageReader<Message extends ToWorker | FromWorker> {
   private start = 0;
   private end = 0;
   private frameBytes = 4;
-  private readonly tray: Tray | undefined;
+  private readonly aside: Aside | undefined;
 
-  constructor(tray?: Tray) {
-    this.tray = tray;
+  constructor(aside?: Aside) {
+    this.aside = aside;
   }
 
   get midMessage(): boolean {
@@ -50,7 +50,7 @@ export class MessageReader<Message extends ToWorker | FromWorker> {
       this.start = end - input.remaining;
       this.frameBytes = input.remaining < 4 ? 4 : 4 + buffer.readUInt32LE(this.start);
       if (input.remaining < this.frameBytes) break;
-      messages.push(unpackMessage(input, this.tray) as Message);
+      messages.push(unpackMessage(input, this.aside) as Message);
     }
     if (this.frameBytes > MAX_FRAME_BYTES) throw new RangeError('A message is longer than any can be');
     // A large buffer is not kept alive for the sake of the room behind it.

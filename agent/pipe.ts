@@ -11,7 +11,7 @@ import type {
   Waiting,
 } from '../shared/protocol/messages.js';
 import { type Attempt, type Outcome, readAttempts, writeAttempts } from '../shared/protocol/tasks.js';
-import type { Tray } from './tray.js';
+import type { Aside } from './tray.js';
 
 /** The worker reads messages from this descriptor as its event loop allows. */
 export const INBOX_FD = 3;
@@ -46,6 +46,8 @@ export interface Init {
   /** A limit that counts its subprocesses too. */
   readonly memoryMb: number;
   readonly spool: boolean;
+  /** Whether the mark file may hold long messages. */
+  readonly trays: boolean;
   readonly payload: Payload;
 }
 
@@ -130,19 +132,20 @@ export type FromWorker =
   | { readonly type: 'warning'; readonly text: string };
 
 // A frame is a u32 length, a tag and a body. The two frequent messages are packed, the rest are JSON.
-const Tag = { Json: 0, Batch: 1, Result: 2, InTray: 3 } as const;
+const Tag = { Json: 0, Batch: 1, Result: 2, Aside: 3 } as const;
 const out = new ByteWriter();
 
-/** A long message goes into the `tray` if it can, and what is returned then only says so. */
-export function packMessage(message: ToWorker | FromWorker, tray?: Tray): Buffer[] {
+/** A long message is put `aside` if it can be, and what is returned then only says so. */
+export function packMessage(message: ToWorker | FromWorker, aside?: Aside): Buffer[] {
   const length = writeFrame(message);
   const chunks = out.take();
   (chunks[0] as Buffer).writeUInt32LE(length);
-  const bytes = tray?.put(chunks);
-  if (!bytes) return chunks;
-  out.u32(5);
-  out.u8(Tag.InTray);
-  out.u32(bytes);
+  const at = aside?.put(chunks, 4 + length);
+  if (!at) return chunks;
+  out.u32(9);
+  out.u8(Tag.Aside);
+  out.u32(at);
+  out.u32(4 + length);
   return out.take();
 }
 
@@ -181,7 +184,7 @@ function writeFrame(message: ToWorker | FromWorker): number {
   return out.length - 4;
 }
 
-export function unpackMessage(input: ByteReader, tray?: Tray): ToWorker | FromWorker {
+export function unpackMessage(input: ByteReader, aside?: Aside): ToWorker | FromWorker {
   const length = input.u32();
   const tag = input.u8();
   if (tag === Tag.Result) {
@@ -200,7 +203,7 @@ export function unpackMessage(input: ByteReader, tray?: Tray): ToWorker | FromWo
       payload,
     };
   }
-  if (tag === Tag.InTray && tray) return unpackMessage(new ByteReader(tray.take(input.u32())));
+  if (tag === Tag.Aside && aside) return unpackMessage(new ByteReader(aside.take(input.u32(), input.u32())));
   if (tag === Tag.Batch) {
     return {
       type: 'batch',

@@ -1,12 +1,12 @@
 import type { BulkStream } from '../../shared/bulk/stream.js';
-import { recycle, roomForBlock } from '../../shared/content/buffers.js';
-import { replies, requests } from '../../shared/content/heads.js';
+import { replies, requests, roomForBlock } from '../../shared/content/heads.js';
 import {
   type BlockReply,
   type BlockRequest,
   type Direction,
   STALL_SECONDS,
 } from '../../shared/content/messages.js';
+import { recycle } from '../../shared/spare-memory.js';
 import { messageOf } from '../../shared/usage-error.js';
 import type { Dial } from '../../shared/wire/dial.js';
 

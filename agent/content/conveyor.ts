@@ -1,5 +1,4 @@
 import { setMaxListeners } from 'node:events';
-import { recycle } from '../../shared/content/buffers.js';
 import { blocksIn, type Content, ContentError, sizeOfBlock } from '../../shared/content/content.js';
 import {
   type BlockReply,
@@ -8,6 +7,7 @@ import {
   MAX_OPEN_BLOCKS,
   STALL_SECONDS,
 } from '../../shared/content/messages.js';
+import { recycle } from '../../shared/spare-memory.js';
 import { BlockLink, type LinkUser, type Route } from './block-link.js';
 import { Window } from './window.js';
 

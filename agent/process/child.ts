@@ -29,7 +29,7 @@ import { killTreeSoon, killTrees, type Tree } from './tree.js';
 const DRAIN_MS = 1000;
 
 export interface Launch {
-  readonly init: Omit<Init, 'type' | 'entry' | 'spool' | 'worker'>;
+  readonly init: Omit<Init, 'type' | 'entry' | 'spool' | 'trays' | 'worker'>;
   readonly worker: Omit<Init['worker'], 'pid'>;
   /** The built module. The process starts without waiting for it. */
   readonly entry: Promise<string>;
@@ -78,7 +78,15 @@ export class Child implements WorkerProcess {
         const early = this.early ?? [];
         this.early = undefined;
         const worker = { ...launch.worker, pid: this.pid };
-        this.send({ type: 'init', ...launch.init, entry, worker, spool: this.spool !== undefined });
+        const { spool } = this;
+        this.send({
+          type: 'init',
+          ...launch.init,
+          entry,
+          worker,
+          spool: spool !== undefined,
+          trays: spool?.trays === true,
+        });
         for (const message of early) this.send(message);
       },
       (error: unknown) => this.fail(messageOf(error)),

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Mark, Result } from '../pipe.js';
 import { MessageReader } from '../pipe-reader.js';
-import { TRAY_AT, Tray } from '../tray.js';
+import { Shelf, TRAY_AT, Tray } from '../tray.js';
 
 const REWIND_BYTES = 256 * 1024;
 /** A container's /dev/shm is mostly small, and what is there is needed by browsers. */
@@ -23,8 +23,10 @@ export class Spool {
   readonly markFd: number;
   readonly toWorker: Tray;
   readonly fromWorker: Tray;
+  /** Whether the disk has room for long messages. */
+  trays = false;
   private position = 0;
-  private reader = new MessageReader<Result>();
+  private reader: MessageReader<Result>;
 
   /** Undefined where no file can be made. Workers then report each result on the pipe, which is slower, and make no marks. */
   static open(): Spool | undefined {
@@ -37,8 +39,8 @@ export class Spool {
         writeSync(markFd, new Float64Array(2));
         const spool = new Spool(fd, markFd);
         const { bavail, bsize } = statfsSync(directory);
-        if (bavail * bsize >= ROOM_FOR_TRAYS)
-          for (const tray of [spool.toWorker, spool.fromWorker]) tray.open();
+        spool.trays = bavail * bsize >= ROOM_FOR_TRAYS;
+        if (spool.trays) for (const tray of [spool.toWorker, spool.fromWorker]) tray.open();
         return spool;
       } catch {
         for (const fd of fds) closeSync(fd);
@@ -52,6 +54,7 @@ export class Spool {
     this.markFd = markFd;
     this.toWorker = new Tray(markFd, TRAY_AT.toWorker);
     this.fromWorker = new Tray(markFd, TRAY_AT.fromWorker);
+    this.reader = new MessageReader(new Shelf(markFd));
   }
 
   readMark(): Mark {
@@ -76,7 +79,7 @@ export class Spool {
     if (this.position < REWIND_BYTES && !this.reader.midMessage) return;
     ftruncateSync(this.fd, 0);
     this.position = 0;
-    this.reader = new MessageReader();
+    this.reader = new MessageReader(new Shelf(this.markFd));
   }
 
   close(): void {

@@ -1,9 +1,11 @@
 import { readSync, writeSync, writevSync } from 'node:fs';
 import type { Payload } from '../../shared/codec/index.js';
 import { costOfEvent } from '../../shared/protocol/messages.js';
+import { recycle } from '../../shared/spare-memory.js';
 import { codeOf } from '../../shared/usage-error.js';
 import {
   type FromWorker,
+  type Init,
   lendMessage,
   MARK_FD,
   OUTBOX_FD,
@@ -11,7 +13,7 @@ import {
   type Result,
   SPOOL_FD,
 } from '../pipe.js';
-import { TRAY_AT, Tray } from '../tray.js';
+import { Shelf, TRAY_AT, Tray } from '../tray.js';
 
 /** How far a worker's events may be ahead of their consumer. */
 const EVENT_CREDIT = 4 * 1024 * 1024;
@@ -46,8 +48,8 @@ function appendToSpool(bytes: Buffer, start: number, length: number): number {
   }
 }
 
-function appendLargeToSpool(result: Result): number {
-  const chunks = packMessage(result);
+function appendLargeToSpool(result: Result, shelf: Shelf | undefined): number {
+  const chunks = packMessage(result, shelf);
   const length = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
   try {
     return writevSync(SPOOL_FD, chunks) === length ? length : 0;
@@ -60,14 +62,16 @@ function appendLargeToSpool(result: Result): number {
 export class Channel {
   private readonly hasSpool: boolean;
   private readonly tray: Tray | undefined;
+  private readonly shelf: Shelf | undefined;
   private spoolRoom = 0;
   private readonly mark = new Float64Array(2);
   private batches = 0;
   private credit = EVENT_CREDIT;
 
-  constructor(hasSpool: boolean) {
-    this.hasSpool = hasSpool;
-    this.tray = hasSpool ? new Tray(MARK_FD, TRAY_AT.fromWorker) : undefined;
+  constructor({ spool, trays }: Pick<Init, 'spool' | 'trays'>) {
+    this.hasSpool = spool;
+    this.shelf = trays ? new Shelf(MARK_FD) : undefined;
+    this.tray = trays ? new Tray(MARK_FD, TRAY_AT.fromWorker) : undefined;
   }
 
   /** Must precede the start of a batch's tasks. */
@@ -80,6 +84,7 @@ export class Channel {
 
   beginBatch(): void {
     this.spoolRoom = this.hasSpool ? SPOOL_BYTES : 0;
+    this.shelf?.clear();
   }
 
   /** The next result will go on the pipe, and so be the last of its batch. */
@@ -87,6 +92,7 @@ export class Channel {
     this.spoolRoom = 0;
   }
 
+  /** A result's payload is recycled. */
   send(message: FromWorker): void {
     this.cutBatch();
     const chunks = packMessage(message, this.tray);
@@ -96,15 +102,18 @@ export class Channel {
       while (written < chunk.length) written += blocking(() => writeSync(OUTBOX_FD, chunk, written));
       written -= chunk.length;
     }
+    if (message.type === 'result') recycle(message.payload);
   }
 
-  /** Returns false if the result has to be sent instead. */
+  /** Returns false if the result has to be sent instead. Otherwise its payload is recycled. */
   spool(result: Result): boolean {
     if (this.spoolRoom <= 0 || result.payload.length > MAX_SPOOLED_RESULT) return false;
     const small = result.payload.length <= SMALL_RESULT;
-    const written = small ? lendMessage(result, appendToSpool) : appendLargeToSpool(result);
-    this.spoolRoom -= written;
-    return written > 0;
+    const written = small ? lendMessage(result, appendToSpool) : appendLargeToSpool(result, this.shelf);
+    if (written === 0) return false;
+    this.spoolRoom -= Math.max(written, result.payload.length);
+    recycle(result.payload);
+    return true;
   }
 
   /** Blocks the worker while the consumer is too far behind. */

@@ -30,7 +30,7 @@ export class Lifecycle {
 
   constructor(init: Init) {
     const { worker, concurrency } = init;
-    const channel = new Channel(init.spool);
+    const channel = new Channel(init);
     const calls = new Calls(channel);
     this.scope = {
       worker,

@@ -1,6 +1,8 @@
 import { monotonicMs } from '../../shared/clock.js';
 import { EncodingError, encode, encodeThrown, hasFiles, type Payload } from '../../shared/codec/index.js';
+import { noteTasks } from '../../shared/optimiser.js';
 import { type Attempt, type ChunkResult, isThrow, Outcome } from '../../shared/protocol/tasks.js';
+import { recycle } from '../../shared/spare-memory.js';
 import { unknownTask } from '../../shared/task-names.js';
 import type { Batch, Result, StopReason } from '../pipe.js';
 import { adviseOnMissing } from './missing.js';
@@ -58,6 +60,11 @@ async function runChunk(
     : returned(values, Outcome.Succeeded, 1);
 }
 
+/** Once its tasks have decoded their arguments, or never will. They all lie in one frame. */
+function recycleFrame({ attempts }: Batch): void {
+  recycle(attempts[0]?.args);
+}
+
 /** Runs the batches that a worker is handed, and reports each task. */
 export class Runner {
   readonly workingFolder = new WorkingFolder((text) => this.scope.channel.send({ type: 'warning', text }));
@@ -74,8 +81,10 @@ export class Runner {
 
   run(batch: Batch): void {
     this.scope.channel.markBatch(monotonicMs());
-    if (this.scope.concurrency === 1) void this.runInTurn(batch);
-    else for (const attempt of batch.attempts) void this.runBeside(attempt);
+    noteTasks(batch.attempts.length);
+    if (this.scope.concurrency === 1) return void this.runInTurn(batch);
+    for (const attempt of batch.attempts) void this.runBeside(attempt);
+    recycleFrame(batch);
   }
 
   abort(ticket: number, reason: StopReason): void {
@@ -107,7 +116,10 @@ export class Runner {
       const last =
         index === attempts.length - 1 || endedAt >= deadline || result.overMemory || throws >= maxThrows;
       // If there has been another batch, this one ended when its task gave up its lane.
-      if (last || batch !== this.batch || !channel.spool(result)) return channel.send(result);
+      if (last || batch !== this.batch || !channel.spool(result)) {
+        channel.send(result);
+        return recycleFrame(batch);
+      }
       // Checked after the report: the agent relies on that order when it takes the rest back.
       startedAt = monotonicMs();
       if (startedAt >= deadline) return channel.send({ type: 'paused' });

@@ -1,7 +1,6 @@
 import type { BulkStream } from '../../shared/bulk/stream.js';
-import { recycle, roomForBlock } from '../../shared/content/buffers.js';
 import { BLOCK_BYTES, blocksIn, ContentError, isContent, sizeOfBlock } from '../../shared/content/content.js';
-import { replies, requests } from '../../shared/content/heads.js';
+import { replies, requests, roomForBlock } from '../../shared/content/heads.js';
 import {
   type BlockReply,
   type BlockRequest,
@@ -9,6 +8,7 @@ import {
   MAX_OPEN_BLOCKS,
   MAX_WINDOW_BYTES,
 } from '../../shared/content/messages.js';
+import { recycle } from '../../shared/spare-memory.js';
 import { messageOf } from '../../shared/usage-error.js';
 import type { Depot } from './depot.js';
 import { watchProgress } from './progress.js';

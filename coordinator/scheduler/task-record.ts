@@ -72,7 +72,22 @@ export function taskRecord<Owner>(
   owner: Owner,
   index: number,
 ): TaskRecord<Owner> {
-  return { id, spec, policy, args, key, owner, index, state: 'parked', queue: undefined, agent: undefined, placedOn: undefined, ticket: 0, attempts: 0, setbacks: undefined };
+  return {
+    id,
+    spec,
+    policy,
+    args,
+    key,
+    owner,
+    index,
+    state: 'parked',
+    queue: undefined,
+    agent: undefined,
+    placedOn: undefined,
+    ticket: 0,
+    attempts: 0,
+    setbacks: undefined,
+  };
 }
 
 export function setbacksOf(task: TaskRecord): Setbacks {

@@ -1,3 +1,4 @@
+import { withhold } from '../spare-memory.js';
 import { BYTE_CLASSES, ERROR_CLASSES, Tag } from './format.js';
 import { unpackDoubles, unpackIntegers } from './packed.js';
 import { Reader } from './reader.js';
@@ -184,7 +185,11 @@ export class Decoder {
     const className = BYTE_CLASSES[this.input.count()];
     if (className === undefined) throw this.input.damaged();
     const bytes = this.input.bytes();
-    if (className === 'Buffer') return bytes.length >= VIEW_BYTES ? bytes : Buffer.from(bytes);
+    if (className === 'Buffer') {
+      if (bytes.length < VIEW_BYTES) return Buffer.from(bytes);
+      withhold(bytes);
+      return bytes;
+    }
     const { buffer } = new Uint8Array(bytes);
     if (className === 'ArrayBuffer') return buffer;
     const View: (new (buffer: ArrayBuffer) => object) | undefined = Reflect.get(globalThis, className);

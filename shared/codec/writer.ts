@@ -1,3 +1,4 @@
+import { borrow } from '../spare-memory.js';
 import { BINARY_MARK, MAX_PAYLOAD_BYTES, Tag } from './format.js';
 
 /** From this size, a piece is set aside and copied once, by `finish`. */
@@ -36,7 +37,7 @@ function scratchOf(size: number): Scratch {
 }
 
 function allocate(size: number): Buffer {
-  if (size > SLAB_BYTES / 8) return Buffer.allocUnsafeSlow(size);
+  if (size > SLAB_BYTES / 8) return borrow(size);
   if (slabUsed + size > slab.length) {
     slab = Buffer.allocUnsafeSlow(SLAB_BYTES);
     slabUsed = 0;

@@ -3,7 +3,7 @@
 import { createHash, type Hash } from 'node:crypto';
 import type { Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
-import { recycle } from './buffers.js';
+import { recycle } from '../spare-memory.js';
 import { BLOCK_BYTES, blocksIn, type Content, ContentError, changed, unreadable } from './content.js';
 import { Gate } from './gate.js';
 import { readBlock } from './read.js';

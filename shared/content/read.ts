@@ -1,5 +1,5 @@
 import { close, constants, open, read } from 'node:fs';
-import { bufferFor } from './buffers.js';
+import { borrow } from '../spare-memory.js';
 import { BLOCK_BYTES, blocksIn, changed, sizeOfBlock, unreadable } from './content.js';
 import { Gate } from './gate.js';
 
@@ -20,7 +20,7 @@ export function readBlock(path: string, size: number, version: string, index: nu
       const length = sizeOfBlock(size, index);
       // Asking for a byte past the end shows whether the file has grown.
       const wanted = index === blocksIn(size) - 1 ? length + 1 : length;
-      const block = bufferFor(wanted);
+      const block = borrow(wanted);
       const fd = await file.fd;
       let filled = 0;
       do {

@@ -178,7 +178,8 @@ export class ByteReader {
     let text = '';
     let at = start;
     const code = (index: number): number => buffer[index] as number;
-    for (; at + 4 <= end; at += 4) text += String.fromCharCode(code(at), code(at + 1), code(at + 2), code(at + 3));
+    for (; at + 4 <= end; at += 4)
+      text += String.fromCharCode(code(at), code(at + 1), code(at + 2), code(at + 3));
     for (; at < end; at++) text += String.fromCharCode(code(at));
     return text;
   }

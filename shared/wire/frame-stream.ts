@@ -7,6 +7,8 @@ import { BULK_BYTES, type Frame, framesOf, heads, type Packed, pack } from './fr
 
 /** gRPC gets only this many frames at a time, so that an urgent one has few ahead of it. */
 const FRAMES_IN_FLIGHT = 2;
+/** Small packets follow a large one for this long, since acknowledging each over gRPC would cost a fifth again. */
+const FOLLOW_MS = 100;
 /** The bulk connection gets a packet at least this often, so that no router or proxy drops it as idle. */
 const BULK_IDLE_MS = 10_000;
 
@@ -16,6 +18,7 @@ export class FrameStream<Message extends ToAgent | ToCoordinator> {
   private readonly onLarge: ((bytes: number) => void) | undefined;
   private bulk: BulkStream | undefined;
   private bulkUsedAt = 0;
+  private largeAt = -Infinity;
   private packets = new Fifo<Packed>();
   /** Of the packet that gRPC has begun. */
   private frames = new Fifo<Frame>();
@@ -65,13 +68,18 @@ export class FrameStream<Message extends ToAgent | ToCoordinator> {
 
   private route(packed: Packed): void {
     const large = packed.bytes >= BULK_BYTES;
-    if (this.bulk && (large || monotonicMs() - this.bulkUsedAt > BULK_IDLE_MS)) {
-      this.bulkUsedAt = monotonicMs();
-      return this.bulk.send(heads.encode(packed.head), packed.body);
-    }
+    if (this.bulk && this.suitsBulk(large)) return this.bulk.send(heads.encode(packed.head), packed.body);
     if (large) this.onLarge?.(packed.bytes);
     this.packets.push(packed);
     this.pump();
+  }
+
+  private suitsBulk(large: boolean): boolean {
+    const now = monotonicMs();
+    if (large) this.largeAt = now;
+    if (now - this.largeAt > FOLLOW_MS && now - this.bulkUsedAt < BULK_IDLE_MS) return false;
+    this.bulkUsedAt = now;
+    return true;
   }
 
   private readonly written = (): void => {

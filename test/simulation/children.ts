@@ -114,15 +114,7 @@ export class FakeChildren {
     // The same bytes in each of its lives to the scheduler, and the number of this one to the simulation.
     const args = Object.assign(Buffer.from(name), { toString: () => String(submission.id) });
     const spec = { ...task.spec, priority: task.spec.priority || priority, depth };
-    const record = taskRecord(
-      program.nextId(),
-      spec,
-      { ...task.policy, worker },
-      args,
-      key,
-      submission,
-      0,
-    );
+    const record = taskRecord(program.nextId(), spec, { ...task.policy, worker }, args, key, submission, 0);
     const execution = this.sim.audit.executions[Number(from)];
     if (typeof lineage !== 'string')
       this.parents.set(record, { record: lineage.parent, attempts: lineage.parent.attempts });

@@ -3,6 +3,7 @@ import { decode, hasFiles, type Payload } from '../../../shared/codec/index.js';
 import type { Notice } from '../../../shared/protocol/messages.js';
 import type { ChunkResult } from '../../../shared/protocol/tasks.js';
 import { handleOf } from '../../../shared/shared-objects.js';
+import { withhold } from '../../../shared/spare-memory.js';
 import { type Failure, TaskError, type TaskInfo } from '../../api/task-error.js';
 import type { Shipment } from '../../code/shipment.js';
 import { fileHint } from '../../files/hint.js';
@@ -85,6 +86,7 @@ export class Delivery {
   }
 
   taskInfo(task: TaskRecord): TaskInfo {
+    withhold(task.args);
     return taskInfoOf(task, this.decodeArguments);
   }
 

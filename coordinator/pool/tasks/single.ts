@@ -1,3 +1,4 @@
+import { recycle } from '../../../shared/spare-memory.js';
 import type { TaskError } from '../../api/task-error.js';
 import type { Succeeded } from '../../scheduler/effects.js';
 import type { Fault } from '../../scheduler/fault.js';
@@ -22,8 +23,12 @@ export class Single<Result> extends TaskBase<Result> implements Owner {
     return this.task !== undefined && this.engine.cancel(this.task, fault);
   }
 
-  succeeded({ task, worker, durationMs }: Succeeded, value: unknown): void {
+  succeeded({ task, payload, worker, durationMs }: Succeeded, value: unknown): void {
     this.task = undefined;
+    // With a journal, one attempt may serve several tasks.
+    if (!task.key) recycle(payload);
+    // A callback's `task.args` is decoded when it is read.
+    if (!task.key && !this.hooks) recycle(task.args);
     if (!this.hooks) return this.settle('succeeded', value);
     this.succeed(
       value as Result,
