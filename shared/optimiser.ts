@@ -1,39 +1,43 @@
 // V8 optimises a function after a few thousand calls. For a pool's own code that costs as much CPU as 20,000 tasks
-// gain from it, so a short program would spend a third of its time there for nothing.
+// gain from it, so a short program with a flood of tasks would spend a third of its time there for nothing.
 import { setV8Flag } from './v8-flags.js';
 
-/** Fewer tasks make nothing hot, so a pool with few of them changes no flag. */
-const FIRST_TASK = 64;
-const LAST_TASK = 16_000;
-const MAX_WAIT_MS = 5000;
-/** A loop of the program's own is then optimised some milliseconds later. */
-const PATIENCE = 15;
-/** With its default, by version of V8. Later ones have a cheaper compiler for this, and are left alone. */
-const THRESHOLDS: Readonly<Record<string, readonly [flag: string, usual: number]>> = {
-  '11.3': ['interrupt-budget', 67_584],
-  '12.4': ['invocation-count-for-turbofan', 3000],
+/** With fewer at once, the code for each batch matters most, and that would wait for too long. */
+const FLOOD_TASKS = 32;
+const MAX_TASKS = 16_000;
+const MAX_WAIT_MS = 1000;
+/**
+ * Each flag with its default and its value meanwhile, by version of V8. A loop of the program's own is then optimised
+ * some milliseconds later. Later versions have a cheaper compiler for this, and are left alone.
+ */
+const FLAGS: Readonly<Record<string, readonly [name: string, usual: number, patient: number][]>> = {
+  '11.3': [
+    ['interrupt-budget', 67_584, 1_000_000],
+    ['max-bytecode-size-for-early-opt', 81, 0],
+  ],
+  '12.4': [['invocation-count-for-turbofan', 3000, 45_000]],
 };
 
+let stage: 'before' | 'waiting' | 'over' = 'before';
 let tasks = 0;
-let nextStep = FIRST_TASK;
 
-/** Call for the tasks that pass through this process. During its first ones, V8 waits longer before it optimises. */
-export function noteTasks(count: number): void {
-  if (nextStep === Infinity) return;
+/** Call for each `count` of tasks that reach this process. During its first flood, V8 waits longer before it optimises. */
+export function noteTasks(count: number, atOnce = count): void {
+  if (stage === 'over') return;
   tasks += count;
-  if (tasks < nextStep) return;
-  if (nextStep === LAST_TASK) return relent();
-  nextStep = LAST_TASK;
-  scaleThreshold(PATIENCE);
+  if (tasks >= MAX_TASKS) return relent();
+  if (stage === 'waiting' || atOnce < FLOOD_TASKS) return;
+  stage = 'waiting';
+  bePatient(true);
   setTimeout(relent, MAX_WAIT_MS).unref();
 }
 
 function relent(): void {
-  if (nextStep !== Infinity) scaleThreshold(1);
-  nextStep = Infinity;
+  if (stage === 'waiting') bePatient(false);
+  stage = 'over';
 }
 
-function scaleThreshold(factor: number): void {
-  const [flag, usual] = THRESHOLDS[process.versions.v8.split('.', 2).join('.')] ?? [];
-  if (flag && usual) setV8Flag(flag, usual * factor);
+function bePatient(patient: boolean): void {
+  const flags = FLAGS[process.versions.v8.split('.', 2).join('.')] ?? [];
+  for (const [name, usual, raised] of flags) setV8Flag(name, patient ? raised : usual);
 }

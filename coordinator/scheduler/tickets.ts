@@ -1,12 +1,16 @@
 import type { TaskRecord } from './task-record.js';
 
+function emptyRing(length: number): undefined[] {
+  return Array<undefined>(length).fill(undefined);
+}
+
 /**
  * The tasks that an agent holds, by ticket. Tickets count up and mostly end in order, so a ring holds them,
  * which a profile showed to be far cheaper than a Map. Only one that the ring has lapped moves to a Map.
  */
 export class Tickets {
   size = 0;
-  private ring: (TaskRecord | undefined)[] = Array.from({ length: 16 });
+  private ring: (TaskRecord | undefined)[] = emptyRing(16);
   private readonly lapped = new Map<number, TaskRecord>();
 
   get(ticket: number): TaskRecord | undefined {
@@ -18,7 +22,7 @@ export class Tickets {
   add(task: TaskRecord): void {
     if (++this.size * 2 > this.ring.length) {
       const tasks = this.ring;
-      this.ring = Array.from({ length: 2 * tasks.length });
+      this.ring = emptyRing(2 * tasks.length);
       for (const each of tasks) if (each) this.put(each);
     }
     this.put(task);
@@ -33,6 +37,7 @@ export class Tickets {
 
   /** Adding while this is read may repeat or skip tasks. Deleting is safe. */
   *values(): Iterable<TaskRecord> {
+    if (this.size === 0) return;
     yield* this.lapped.values();
     for (const task of this.ring) if (task) yield task;
   }
