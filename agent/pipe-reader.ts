@@ -47,9 +47,10 @@ export class MessageReader<Message extends ToWorker | FromWorker> {
     if (end - this.start < this.frameBytes) return messages;
     const input = new ByteReader(buffer, this.start, end);
     for (;;) {
-      this.start = end - input.remaining;
-      this.frameBytes = input.remaining < 4 ? 4 : 4 + buffer.readUInt32LE(this.start);
-      if (input.remaining < this.frameBytes) break;
+      const { remaining } = input;
+      this.start = end - remaining;
+      this.frameBytes = remaining < 4 ? 4 : 4 + input.view.getUint32(this.start, true);
+      if (remaining < this.frameBytes) break;
       messages.push(unpackMessage(input, this.aside) as Message);
     }
     if (this.frameBytes > MAX_FRAME_BYTES) throw new RangeError('A message is longer than any can be');

@@ -1,7 +1,7 @@
 // The private pipe between an agent and one of its workers.
 import type { Payload } from '../shared/codec/index.js';
 import type { WorkerInfo } from '../shared/identity.js';
-import { ByteReader, ByteWriter } from '../shared/protocol/bytes.js';
+import { ByteReader, ByteWriter, counterAt, LARGE_BYTES } from '../shared/protocol/bytes.js';
 import type {
   CallFields,
   ChildOutcome,
@@ -133,6 +133,8 @@ export type FromWorker =
 
 // A frame is a u32 length, a tag and a body. The two frequent messages are packed, the rest are JSON.
 const Tag = { Json: 0, Batch: 1, Result: 2, Aside: 3 } as const;
+/** A result's frame up to its payload. */
+const RESULT_BYTES = 23;
 const out = new ByteWriter();
 
 /** A long message is put `aside` if it can be, and what is returned then only says so. */
@@ -149,34 +151,58 @@ export function packMessage(message: ToWorker | FromWorker, aside?: Aside): Buff
   return out.take();
 }
 
-/** For a small message that is written at once. Unlike `packMessage`, it makes no buffer. */
-export function lendMessage(
-  message: FromWorker,
+/** For a small result that is written at once. Unlike `packMessage`, it makes no buffer. */
+export function lendResult(
+  result: Result,
   write: (bytes: Buffer, start: number, length: number) => number,
 ): number {
-  writeFrame(message);
-  return out.lend((bytes, start, length) => {
-    bytes.writeUInt32LE(length - 4, start);
-    return write(bytes, start, length);
-  });
+  const at = writeResult(result);
+  out.view.setUint32(at, out.length - 4, true);
+  return out.lend(write);
+}
+
+/** Returns where the frame begins. */
+function writeResult(result: Result): number {
+  // The whole frame stays in one piece.
+  out.reserve(RESULT_BYTES + 4 + 3 * Math.min(result.payload.length, LARGE_BYTES));
+  const at = out.claim(RESULT_BYTES);
+  const { view } = out;
+  view.setUint8(at + 4, Tag.Result);
+  view.setFloat64(at + 5, result.ticket, true);
+  view.setUint8(at + 13, result.outcome);
+  view.setUint8(at + 14, (result.aborted ? 1 : 0) | (result.overMemory ? 2 : 0));
+  view.setFloat64(at + 15, result.durationMs, true);
+  out.sized(result.payload);
+  return at;
+}
+
+function readResult(input: ByteReader, at: number): Result {
+  const { view } = input;
+  input.skip(RESULT_BYTES - 5);
+  const flags = view.getUint8(at + 14);
+  return {
+    type: 'result',
+    ticket: counterAt(view, at + 5),
+    outcome: view.getUint8(at + 13) as Outcome,
+    aborted: (flags & 1) > 0,
+    overMemory: (flags & 2) > 0,
+    durationMs: view.getFloat64(at + 15, true),
+    payload: input.payload(),
+  };
 }
 
 /** Returns the frame's length, which the caller fills in. */
 function writeFrame(message: ToWorker | FromWorker): number {
-  out.u32(0);
   if (message.type === 'result') {
-    out.u8(Tag.Result);
-    out.f64(message.ticket);
-    out.u8(message.outcome);
-    out.u8((message.aborted ? 1 : 0) | (message.overMemory ? 2 : 0));
-    out.f64(message.durationMs);
-    out.sized(message.payload);
+    writeResult(message);
   } else if (message.type === 'batch') {
+    out.u32(0);
     out.u8(Tag.Batch);
     out.f64(message.deadline);
     out.f64(message.maxThrows);
     writeAttempts(out, message.attempts);
   } else {
+    out.u32(0);
     out.u8(Tag.Json);
     out.sized(JSON.stringify({ ...message, payload: undefined }));
     out.sized('payload' in message ? message.payload : '');
@@ -185,31 +211,16 @@ function writeFrame(message: ToWorker | FromWorker): number {
 }
 
 export function unpackMessage(input: ByteReader, aside?: Aside): ToWorker | FromWorker {
-  const length = input.u32();
-  const tag = input.u8();
-  if (tag === Tag.Result) {
-    const ticket = input.counter();
-    const outcome = input.u8() as Outcome;
-    const flags = input.u8();
-    const durationMs = input.f64();
-    const payload = input.payload();
-    return {
-      type: 'result',
-      ticket,
-      outcome,
-      aborted: (flags & 1) > 0,
-      overMemory: (flags & 2) > 0,
-      durationMs,
-      payload,
-    };
-  }
+  const at = input.skip(5);
+  const tag = input.view.getUint8(at + 4);
+  if (tag === Tag.Result) return readResult(input, at);
   if (tag === Tag.Aside && aside) return unpackMessage(new ByteReader(aside.take(input.u32(), input.u32())));
   if (tag === Tag.Batch) {
     return {
       type: 'batch',
       deadline: input.f64(),
       maxThrows: input.f64(),
-      attempts: readAttempts(input.part(length - 17)),
+      attempts: readAttempts(input.part(input.view.getUint32(at, true) - 17)),
     };
   }
   return { ...JSON.parse(input.text()), payload: input.payload() } as ToWorker | FromWorker;

@@ -8,19 +8,15 @@ export class Fifo<Item> {
   }
 
   get first(): Item | undefined {
-    return this.at(0);
+    return this.head < this.items.length ? this.items[this.head] : undefined;
   }
 
   get last(): Item | undefined {
-    return this.size > 0 ? this.at(this.size - 1) : undefined;
-  }
-
-  private at(index: number): Item | undefined {
-    return index < this.size ? this.items[this.head + index] : undefined;
+    return this.head < this.items.length ? this.items[this.items.length - 1] : undefined;
   }
 
   *[Symbol.iterator](): Iterator<Item> {
-    for (let i = 0; i < this.size; i++) yield this.at(i) as Item;
+    for (let i = 0; i < this.size; i++) yield this.items[this.head + i] as Item;
   }
 
   push(item: Item): void {
@@ -28,11 +24,12 @@ export class Fifo<Item> {
   }
 
   shift(): Item | undefined {
-    if (this.size === 0) return undefined;
-    const item = this.items[this.head];
-    this.items[this.head++] = undefined;
-    if (this.head >= 1024 && this.head >= this.size) {
-      this.items = this.items.slice(this.head);
+    const { items } = this;
+    if (this.head === items.length) return undefined;
+    const item = items[this.head];
+    items[this.head++] = undefined;
+    if (this.head >= 1024 && 2 * this.head >= items.length) {
+      this.items = items.slice(this.head);
       this.head = 0;
     }
     return item;

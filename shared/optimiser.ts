@@ -5,7 +5,7 @@ import { setV8Flag } from './v8-flags.js';
 /** With fewer at once, the code for each batch matters most, and that would wait for too long. */
 const FLOOD_TASKS = 32;
 const MAX_TASKS = 16_000;
-const MAX_WAIT_MS = 1000;
+const MAX_WAIT_MS = 400;
 /**
  * Each flag with its default and its value meanwhile, by version of V8. A loop of the program's own is then optimised
  * some milliseconds later. Later versions have a cheaper compiler for this, and are left alone.

@@ -35,6 +35,10 @@ export class PriorityQueue<Item> {
   }
 
   peek(): Item | undefined {
+    return this.plain ? this.line.first : this.firstWanted();
+  }
+
+  private firstWanted(): Item | undefined {
     for (;;) {
       const item = this.heapIsNext() ? this.heap[0] : this.line.first;
       if (item === undefined || this.discarded.size === 0 || !this.discarded.delete(item)) return item;
@@ -43,7 +47,8 @@ export class PriorityQueue<Item> {
   }
 
   pop(): Item | undefined {
-    const item = this.peek();
+    if (this.plain) return this.line.shift();
+    const item = this.firstWanted();
     if (item !== undefined) this.removeFirst();
     return item;
   }
@@ -67,6 +72,10 @@ export class PriorityQueue<Item> {
   /** In no particular order. */
   items(): Item[] {
     return [...this.line, ...this.heap].filter((item) => !this.discarded.has(item));
+  }
+
+  private get plain(): boolean {
+    return this.heap.length === 0 && this.discarded.size === 0;
   }
 
   private heapIsNext(): boolean {

@@ -1,5 +1,5 @@
 import { hasFiles } from '../../shared/codec/index.js';
-import { ANY_SLOT, isAddressed, isThrow, Outcome } from '../../shared/protocol/tasks.js';
+import { ANY_SLOT, type Attempt, isAddressed, isThrow, Outcome } from '../../shared/protocol/tasks.js';
 import type { Result, StopReason } from '../pipe.js';
 import { type AttemptRecord, isDormant, timeoutAt } from './attempt-record.js';
 import { reportDeath } from './blame.js';
@@ -91,7 +91,9 @@ export class Workload {
   start(tasks: readonly AttemptRecord[], now: number): void {
     const deadline = now + this.context.pacing.deadlineMs;
     const batch = ++this.watch.handed;
+    const attempts: Attempt[] = [];
     for (const record of tasks) {
+      attempts.push(record.attempt);
       if (isAddressed(record.attempt.spec)) this.addressed = true;
       record.batch = batch;
       record.startedAt = now;
@@ -100,7 +102,6 @@ export class Workload {
     }
     this.progressAt = now;
     if (this.serial) this.batch = { size: tasks.length, done: 0, deadline };
-    const attempts = tasks.map((record) => record.attempt);
     this.process.send({ type: 'batch', deadline, maxThrows: this.streaks.throwsLeft, attempts });
   }
 

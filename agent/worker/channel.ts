@@ -1,12 +1,13 @@
 import { readSync, writeSync, writevSync } from 'node:fs';
 import type { Payload } from '../../shared/codec/index.js';
+import { LARGE_BYTES } from '../../shared/protocol/bytes.js';
 import { costOfEvent } from '../../shared/protocol/messages.js';
 import { recycle } from '../../shared/spare-memory.js';
 import { codeOf } from '../../shared/usage-error.js';
 import {
   type FromWorker,
   type Init,
-  lendMessage,
+  lendResult,
   MARK_FD,
   OUTBOX_FD,
   packMessage,
@@ -21,7 +22,6 @@ const EVENT_CREDIT = 4 * 1024 * 1024;
 const SPOOL_BYTES = 1024 * 1024;
 /** A result that is not spooled ends its batch, and the arguments of the rest are sent again. */
 const MAX_SPOOLED_RESULT = 512 * 1024;
-const SMALL_RESULT = 16 * 1024 - 1;
 
 /** Ends this worker and all that is in its process group, without running anything more. */
 export function vanish(): never {
@@ -108,8 +108,8 @@ export class Channel {
   /** Returns false if the result has to be sent instead. Otherwise its payload is recycled. */
   spool(result: Result): boolean {
     if (this.spoolRoom <= 0 || result.payload.length > MAX_SPOOLED_RESULT) return false;
-    const small = result.payload.length <= SMALL_RESULT;
-    const written = small ? lendMessage(result, appendToSpool) : appendLargeToSpool(result, this.shelf);
+    const small = result.payload.length < LARGE_BYTES;
+    const written = small ? lendResult(result, appendToSpool) : appendLargeToSpool(result, this.shelf);
     if (written === 0) return false;
     this.spoolRoom -= Math.max(written, result.payload.length);
     recycle(result.payload);

@@ -138,22 +138,25 @@ export class Runner {
 
   /** Never throws or rejects. */
   private start(attempt: Attempt, context: TaskContext): Ending | Promise<Ending> {
-    const { running, current, hasHandles } = this.scope;
-    running.push(context);
+    const { scope } = this;
+    scope.running.push(context);
     context.running = true;
-    const ending = hasHandles
-      ? current.run(context, () => this.invoke(attempt, context))
-      : this.invoke(attempt, context);
-    return ending instanceof Promise
-      ? ending.then((ending) => this.wrapUp(context, ending))
-      : this.wrapUp(context, ending);
+    const ending = scope.hasHandles ? this.invokeAsCurrent(attempt, context) : this.invoke(attempt, context);
+    const plain = !(ending instanceof Promise) && context.leavesNothing && !hasFiles(ending[1]);
+    return plain ? ending : this.finish(context, ending);
   }
 
-  private wrapUp(context: TaskContext, ending: Ending): Ending | Promise<Ending> {
+  private invokeAsCurrent(attempt: Attempt, context: TaskContext): Ending | Promise<Ending> {
+    return this.scope.current.run(context, () => this.invoke(attempt, context));
+  }
+
+  /** Waits for the task, and then for its errands, files and puts. */
+  private finish(context: TaskContext, ending: Ending | Promise<Ending>): Ending | Promise<Ending> {
+    if (ending instanceof Promise) return ending.then((ending) => this.finish(context, ending));
     const [outcome, payload] = ending;
     // A follow-up's files may be in scratch.
     const submitting = context.children?.errands?.submitting;
-    if (submitting) return submitting.then(() => this.wrapUp(context, ending));
+    if (submitting) return submitting.then(() => this.finish(context, ending));
     if (!context.usedScratch && !hasFiles(payload)) return afterPuts(context, ending);
     return this.scope.folder
       .conclude(payload, context.usedScratch)

@@ -82,6 +82,11 @@ export class TaskContext extends SharedObjectSource implements Context {
     return this.#scratch;
   }
 
+  /** It has had no scratch, no children and no puts. */
+  get leavesNothing(): boolean {
+    return !this.#scratch && !this.#children && !this.#puts;
+  }
+
   /** Bound, so that it can be passed on as a callback. */
   get emit(): (value: unknown) => void {
     return (value) => {
@@ -133,6 +138,10 @@ export class TaskContext extends SharedObjectSource implements Context {
 
   /** Decodes a value so that the shared objects in it act for this attempt. */
   receive(payload: Payload): unknown {
+    return typeof payload === 'string' ? decode(payload) : this.#revive(payload);
+  }
+
+  #revive(payload: Buffer): unknown {
     return decode(payload, ({ kind, name, size }) => this.find(kind, name, size), receiveFile);
   }
 

@@ -12,7 +12,7 @@ import type { Effect } from '../scheduler/effects.js';
 import type { Fault } from '../scheduler/fault.js';
 import type { RunSettings } from '../scheduler/fleet.js';
 import { Scheduler } from '../scheduler/scheduler.js';
-import { type TaskRecord, taskRecord } from '../scheduler/task-record.js';
+import { TaskRecord } from '../scheduler/task-record.js';
 import { Delivery } from './delivery/delivery.js';
 import { CANCELLED, isPayload, type Owner } from './delivery/owner.js';
 import { askShouldRetry } from './delivery/should-retry.js';
@@ -132,7 +132,7 @@ export class Engine {
     const sendable = isPayload(packed);
     const kept = sendable && this.journal && !spec.pinned && !hasFiles(packed);
     const key = kept ? this.keyOf(spec, identity) : '';
-    const task = taskRecord(id, spec, policy, sendable ? packed : '[]', key, owner, index);
+    const task = new TaskRecord(id, spec, policy, sendable ? packed : '[]', key, owner, index);
     this.delivery.counts.submitted++;
     noteTasks(1, this.open);
     if (!sendable) this.scheduler.cancel(task, packed);

@@ -31,7 +31,8 @@ function mayGoEarly(task: TaskRecord, agent: AgentRecord): boolean {
 
 function hasRoom(agent: AgentRecord, task: TaskRecord, limit: 'lanes' | 'window'): boolean {
   const { load, capacity } = agent;
-  return load < capacity[limit] && (load < capacity.lanes + capacity.coldLanes || mayGoEarly(task, agent));
+  const most = limit === 'lanes' ? capacity.lanes : capacity.window;
+  return load < most && (load < capacity.lanes + capacity.coldLanes || mayGoEarly(task, agent));
 }
 
 /** A queue from which any agent with these labels may be served. */

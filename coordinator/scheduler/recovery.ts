@@ -4,7 +4,7 @@ import type { AgentRecord } from './agent-record.js';
 import type { Succeeded } from './effects.js';
 import type { Fault } from './fault.js';
 import type { SchedulerJournal } from './scheduler-journal.js';
-import { type TaskRecord, taskRecord } from './task-record.js';
+import { TaskRecord } from './task-record.js';
 
 export interface RecoveryListener {
   place(task: TaskRecord): void;
@@ -48,7 +48,7 @@ function standIn(key: string): TaskRecord {
     affinity: undefined,
     requires: undefined,
   };
-  return taskRecord(0, spec, policy, '', key, undefined, 0);
+  return new TaskRecord(0, spec, policy, '', key, undefined, 0);
 }
 
 /** The attempt still takes up a lane until it is reported, so it counts as a cancelled one does. */

@@ -38,7 +38,7 @@ export interface Holder {
 }
 
 /** A task as the scheduler sees it: an `apply`, an item or chunk of a map, or a broadcast on one worker. */
-export interface TaskRecord<Owner = unknown> {
+export class TaskRecord<Owner = unknown> {
   readonly id: number;
   readonly spec: TaskSpec;
   readonly policy: Policy;
@@ -50,44 +50,34 @@ export interface TaskRecord<Owner = unknown> {
   /** Its place in its owner. */
   readonly index: number;
   /** `parked` is waiting for the agents of an earlier incarnation, and `asking` for its `shouldRetry`. */
-  state: 'parked' | 'queued' | 'assigned' | 'asking' | 'done';
+  state: 'parked' | 'queued' | 'assigned' | 'asking' | 'done' = 'parked';
   /** While `queued`. */
-  queue: PriorityQueue<TaskRecord> | undefined;
+  queue: PriorityQueue<TaskRecord> | undefined = undefined;
   /** While `assigned`. */
-  agent: Holder | undefined;
-  placedOn: { readonly info: WorkerInfo; assigned: number } | undefined;
-  ticket: number;
-  attempts: number;
+  agent: Holder | undefined = undefined;
+  placedOn: { readonly info: WorkerInfo; assigned: number } | undefined = undefined;
+  ticket = 0;
+  attempts = 0;
   /** Made at its first setback, which most tasks never have. */
-  setbacks: Setbacks | undefined;
-}
+  setbacks: Setbacks | undefined = undefined;
 
-/** A literal, since V8 can learn to make those in its old space at once. It would copy an instance there, twice. */
-export function taskRecord<Owner>(
-  id: number,
-  spec: TaskSpec,
-  policy: Policy,
-  args: Payload,
-  key: string,
-  owner: Owner,
-  index: number,
-): TaskRecord<Owner> {
-  return {
-    id,
-    spec,
-    policy,
-    args,
-    key,
-    owner,
-    index,
-    state: 'parked',
-    queue: undefined,
-    agent: undefined,
-    placedOn: undefined,
-    ticket: 0,
-    attempts: 0,
-    setbacks: undefined,
-  };
+  constructor(
+    id: number,
+    spec: TaskSpec,
+    policy: Policy,
+    args: Payload,
+    key: string,
+    owner: Owner,
+    index: number,
+  ) {
+    this.id = id;
+    this.spec = spec;
+    this.policy = policy;
+    this.args = args;
+    this.key = key;
+    this.owner = owner;
+    this.index = index;
+  }
 }
 
 export function setbacksOf(task: TaskRecord): Setbacks {
@@ -114,8 +104,8 @@ export function enqueue(queue: PriorityQueue<TaskRecord>, task: TaskRecord): voi
 
 export function firstOf(queues: readonly PriorityQueue<TaskRecord>[]): TaskRecord | undefined {
   let task: TaskRecord | undefined;
-  for (const queue of queues) {
-    const first = queue.peek();
+  for (let index = 0; index < queues.length; index++) {
+    const first = queues[index]?.peek();
     if (first && (!task || runsBefore(first, task))) task = first;
   }
   return task;

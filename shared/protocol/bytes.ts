@@ -2,19 +2,40 @@ import type { Payload } from '../codec/index.js';
 import { notePassing } from '../heap-room.js';
 
 /** From this size on, bytes are passed by reference instead of being copied. */
-const LARGE_BYTES = 16 * 1024;
+export const LARGE_BYTES = 16 * 1024;
 /** Up to this length, a loop beats a call into Node.js. */
 const SHORT = 24;
+/** Up to this length V8 joins strings flat. */
+const SHORT_PAYLOAD = 12;
 const SLAB_BYTES = 128 * 1024;
 
 function viewOf(buffer: Buffer): DataView {
   return new DataView(buffer.buffer, buffer.byteOffset, buffer.length);
 }
 
+/** An f64 that counts something. While it is small it comes as an integer, which V8 stores without a box. */
+export function counterAt(view: DataView, at: number): number {
+  const value = view.getFloat64(at, true);
+  return value < 2 ** 30 ? value | 0 : value;
+}
+
+/** Undefined for bytes that could be the binary format, or part of a longer character. */
+function asciiAt(buffer: Buffer, start: number, end: number): string | undefined {
+  let text = '';
+  // Two at a time, since each step makes a string.
+  for (let at = start; at < end; at += 2) {
+    const first = buffer[at] as number;
+    const second = buffer[Math.min(at + 1, end - 1)] as number;
+    if (first === 0 || second === 0 || (first | second) > 127) return undefined;
+    text += at + 1 < end ? String.fromCharCode(first, second) : String.fromCharCode(first);
+  }
+  return text;
+}
+
 /** Packs little-endian records. What `take` has returned is never written to again. */
 export class ByteWriter {
   private slab = Buffer.allocUnsafeSlow(SLAB_BYTES);
-  private view = viewOf(this.slab);
+  view = viewOf(this.slab);
   private start = 0;
   private end = 0;
   private chunks: Buffer[] = [];
@@ -25,21 +46,31 @@ export class ByteWriter {
     return this.chunkBytes + this.end - this.start;
   }
 
+  /** The next so many bytes will lie together. */
+  reserve(bytes: number): void {
+    if (this.end + bytes > SLAB_BYTES) this.renew();
+  }
+
+  /** Returns where in `view` that many bytes are to be written. It may replace `view`. */
+  claim(bytes: number): number {
+    if (this.end + bytes > SLAB_BYTES) this.renew();
+    this.end += bytes;
+    return this.end - bytes;
+  }
+
   u8(value: number): void {
-    this.reserve(1);
-    this.slab[this.end++] = value;
+    const at = this.claim(1);
+    this.slab[at] = value;
   }
 
   u32(value: number): void {
-    this.reserve(4);
-    this.view.setUint32(this.end, value, true);
-    this.end += 4;
+    const at = this.claim(4);
+    this.view.setUint32(at, value, true);
   }
 
   f64(value: number): void {
-    this.reserve(8);
-    this.view.setFloat64(this.end, value, true);
-    this.end += 8;
+    const at = this.claim(8);
+    this.view.setFloat64(at, value, true);
   }
 
   /** Writes a length, then the content. */
@@ -50,7 +81,7 @@ export class ByteWriter {
       this.raw(bytes);
       return;
     }
-    this.reserve(4 + content.length * 3);
+    if (this.end + 4 + content.length * 3 > SLAB_BYTES) this.renew();
     const length = this.copy(content, this.end + 4);
     this.view.setUint32(this.end, length, true);
     this.end += 4 + length;
@@ -62,7 +93,7 @@ export class ByteWriter {
       this.append(typeof content === 'string' ? Buffer.from(content) : content);
       return;
     }
-    this.reserve(content.length * 3);
+    if (this.end + content.length * 3 > SLAB_BYTES) this.renew();
     this.end += this.copy(content, this.end);
   }
 
@@ -74,13 +105,9 @@ export class ByteWriter {
     return chunks;
   }
 
-  /** Like `take`, but lends the bytes in one piece, which the next write may replace. */
+  /** Like `take`, for bytes that lie together. The next write replaces them. */
   lend<Result>(use: (bytes: Buffer, start: number, length: number) => Result): Result {
     const { start, end } = this;
-    if (this.chunks.length > 0) {
-      const bytes = Buffer.concat(this.take());
-      return use(bytes, 0, bytes.length);
-    }
     this.end = start;
     return use(this.slab, start, end - start);
   }
@@ -101,8 +128,7 @@ export class ByteWriter {
     return length;
   }
 
-  private reserve(bytes: number): void {
-    if (this.end + bytes <= SLAB_BYTES) return;
+  private renew(): void {
     this.cut();
     this.slab = Buffer.allocUnsafeSlow(SLAB_BYTES);
     this.view = viewOf(this.slab);
@@ -124,7 +150,7 @@ export class ByteWriter {
 /** Reads what a `ByteWriter` wrote. Throws a RangeError past the end. */
 export class ByteReader {
   private readonly buffer: Buffer;
-  private readonly view: DataView;
+  readonly view: DataView;
   private readonly end: number;
   private at: number;
 
@@ -151,37 +177,18 @@ export class ByteReader {
     return this.view.getFloat64(this.skip(8), true);
   }
 
-  /** An f64 that counts something. While it is small it comes as an integer, which V8 stores without a box. */
-  counter(): number {
-    const value = this.f64();
-    return value < 2 ** 30 ? value | 0 : value;
-  }
-
   text(): string {
     return this.buffer.toString('utf8', this.skip(this.u32()), this.at);
   }
 
   /** A short text comes as a string, which is cheaper to make than the view that all else comes as. */
   payload(): Payload {
-    const length = this.u32();
+    const length = this.view.getUint32(this.skip(4), true);
     const start = this.skip(length);
-    if (length > 12) {
-      notePassing(length);
-      return this.buffer.subarray(start, this.at);
-    }
-    const { buffer, at: end } = this;
-    for (let at = start; at < end; at++) {
-      const code = buffer[at] as number;
-      if (code === 0 || code > 127) return buffer.subarray(start, end);
-    }
-    // Four at a time, since each step makes a string.
-    let text = '';
-    let at = start;
-    const code = (index: number): number => buffer[index] as number;
-    for (; at + 4 <= end; at += 4)
-      text += String.fromCharCode(code(at), code(at + 1), code(at + 2), code(at + 3));
-    for (; at < end; at++) text += String.fromCharCode(code(at));
-    return text;
+    const text = length > SHORT_PAYLOAD ? undefined : asciiAt(this.buffer, start, this.at);
+    if (text !== undefined) return text;
+    notePassing(length);
+    return this.buffer.subarray(start, this.at);
   }
 
   /** A reader of the next `bytes` alone. */
@@ -189,8 +196,9 @@ export class ByteReader {
     return new ByteReader(this.buffer, this.skip(bytes), this.at);
   }
 
-  private skip(bytes: number): number {
-    if (bytes > this.remaining) throw new RangeError('A record is cut short');
+  /** Passes over that many bytes, and returns where in `view` they are. */
+  skip(bytes: number): number {
+    if (this.at + bytes > this.end) throw new RangeError('A record is cut short');
     this.at += bytes;
     return this.at - bytes;
   }

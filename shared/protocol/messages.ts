@@ -166,11 +166,10 @@ export const MESSAGE_BYTES = 1024 * 1024;
 
 /** About how much memory a message holds. */
 export function weightOf(message: ToAgent | ToCoordinator): number {
-  let bytes = 64;
-  if (message.type === 'tasks') for (const each of message.attempts) bytes += 32 + each.args.length;
-  else if (message.type === 'reports') for (const each of message.reports) bytes += 32 + each.payload.length;
-  else if ('payload' in message) bytes += message.payload.length;
-  return bytes;
+  if (message.type === 'tasks') return message.attempts.reduce((sum, { args }) => sum + 32 + args.length, 64);
+  if (message.type === 'reports')
+    return message.reports.reduce((sum, { payload }) => sum + 32 + payload.length, 64);
+  return 64 + ('payload' in message ? message.payload.length : 0);
 }
 
 /** What an event takes from its worker's credit. The floor bounds the count of events as well as their size. */

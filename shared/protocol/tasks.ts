@@ -1,5 +1,5 @@
 import type { Payload, SharedRef } from '../codec/index.js';
-import type { ByteReader, ByteWriter } from './bytes.js';
+import { type ByteReader, type ByteWriter, counterAt } from './bytes.js';
 
 /** What an agent must know of a task besides its arguments. Tasks share one where they can. */
 export interface TaskSpec {
@@ -117,7 +117,8 @@ export function runsBefore(a: Pick<Attempt, 'id' | 'spec'>, b: Pick<Attempt, 'id
   return (a.spec.priority - b.spec.priority || (a.spec.depth ?? 0) - (b.spec.depth ?? 0) || b.id - a.id) > 0;
 }
 
-// The layouts are specified in proto/warmpool.proto.
+// The layouts are specified in proto/warmpool.proto. These run for every task, also before V8 has optimised them,
+// so each takes its fixed part in one step, and none uses an iterator.
 const HAS_SPEC = 1;
 const PLACED = 2;
 const HAS_KEY = 4;
@@ -141,11 +142,15 @@ function specOf(json: Payload): TaskSpec | undefined {
 
 export function writeAttempts(out: ByteWriter, attempts: readonly Attempt[]): void {
   let spec: TaskSpec | undefined;
-  for (const each of attempts) {
+  for (let index = 0; index < attempts.length; index++) {
+    const each = attempts[index] as Attempt;
     const newSpec = each.spec !== spec;
     const placed = each.slot !== ANY_SLOT;
     spec = each.spec;
-    out.u8(
+    const at = out.claim(21);
+    const { view } = out;
+    view.setUint8(
+      at,
       (newSpec ? HAS_SPEC : 0) |
         (placed ? PLACED : 0) |
         (each.key ? HAS_KEY : 0) |
@@ -153,9 +158,9 @@ export function writeAttempts(out: ByteWriter, attempts: readonly Attempt[]): vo
         (each.avoid ? AVOIDS : 0) |
         (each.overtime ? OVERTIME : 0),
     );
-    out.f64(each.ticket);
-    out.f64(each.id);
-    out.u32(each.number);
+    view.setFloat64(at + 1, each.ticket, true);
+    view.setFloat64(at + 9, each.id, true);
+    view.setUint32(at + 17, each.number, true);
     if (newSpec) out.sized(jsonOf(spec));
     if (placed) {
       out.u32(each.slot);
@@ -168,13 +173,15 @@ export function writeAttempts(out: ByteWriter, attempts: readonly Attempt[]): vo
 }
 
 export function readAttempts(input: ByteReader): Attempt[] {
+  const { view } = input;
   const attempts: Attempt[] = [];
   let spec: TaskSpec | undefined;
   while (input.remaining > 0) {
-    const flags = input.u8();
-    const ticket = input.counter();
-    const id = input.counter();
-    const number = input.u32();
+    const at = input.skip(21);
+    const flags = view.getUint8(at);
+    const ticket = counterAt(view, at + 1);
+    const id = counterAt(view, at + 9);
+    const number = view.getUint32(at + 17, true);
     if (flags & HAS_SPEC) spec = specOf(input.payload());
     if (!spec) throw new Error('A batch of tasks does not begin with a spec');
     const slot = flags & PLACED ? input.u32() : ANY_SLOT;
@@ -201,25 +208,33 @@ export function readAttempts(input: ByteReader): Attempt[] {
 }
 
 export function writeReports(out: ByteWriter, reports: readonly Report[]): void {
-  for (const report of reports) {
-    out.u8(report.outcome);
-    out.u8(report.used);
-    out.f64(report.ticket);
-    out.u32(report.slot);
-    out.f64(report.durationMs);
+  for (let index = 0; index < reports.length; index++) {
+    const report = reports[index] as Report;
+    const at = out.claim(22);
+    const { view } = out;
+    view.setUint8(at, report.outcome);
+    view.setUint8(at + 1, report.used);
+    view.setFloat64(at + 2, report.ticket, true);
+    view.setUint32(at + 10, report.slot, true);
+    view.setFloat64(at + 14, report.durationMs, true);
     out.sized(report.payload);
   }
 }
 
 export function readReports(input: ByteReader): Report[] {
+  const { view } = input;
   const reports: Report[] = [];
   while (input.remaining > 0) {
-    const outcome = input.u8() as Outcome;
-    const used = input.u8();
-    const ticket = input.counter();
-    const slot = input.u32();
-    const durationMs = input.f64();
-    reports.push({ ticket, outcome, used, slot, durationMs, payload: input.payload(), key: '' });
+    const at = input.skip(22);
+    reports.push({
+      ticket: counterAt(view, at + 2),
+      outcome: view.getUint8(at) as Outcome,
+      used: view.getUint8(at + 1),
+      slot: view.getUint32(at + 10, true),
+      durationMs: view.getFloat64(at + 14, true),
+      payload: input.payload(),
+      key: '',
+    });
   }
   return reports;
 }

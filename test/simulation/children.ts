@@ -2,7 +2,7 @@
 import type { FromWorker } from '../../agent/pipe.js';
 import type { ChildCall, Lineage } from '../../coordinator/scheduler/children/birth.js';
 import type { Fault } from '../../coordinator/scheduler/fault.js';
-import { type TaskRecord, taskRecord } from '../../coordinator/scheduler/task-record.js';
+import { TaskRecord } from '../../coordinator/scheduler/task-record.js';
 import type { ChildOutcome } from '../../shared/protocol/messages.js';
 import type { Execution, Submission } from './audit.js';
 import type { FakeCoordinator } from './coordinator.js';
@@ -114,7 +114,15 @@ export class FakeChildren {
     // The same bytes in each of its lives to the scheduler, and the number of this one to the simulation.
     const args = Object.assign(Buffer.from(name), { toString: () => String(submission.id) });
     const spec = { ...task.spec, priority: task.spec.priority || priority, depth };
-    const record = taskRecord(program.nextId(), spec, { ...task.policy, worker }, args, key, submission, 0);
+    const record = new TaskRecord(
+      program.nextId(),
+      spec,
+      { ...task.policy, worker },
+      args,
+      key,
+      submission,
+      0,
+    );
     const execution = this.sim.audit.executions[Number(from)];
     if (typeof lineage !== 'string')
       this.parents.set(record, { record: lineage.parent, attempts: lineage.parent.attempts });

@@ -1,6 +1,6 @@
 import type { Effect } from '../../coordinator/scheduler/effects.js';
 import type { Fault } from '../../coordinator/scheduler/fault.js';
-import { type TaskRecord, taskRecord } from '../../coordinator/scheduler/task-record.js';
+import { TaskRecord } from '../../coordinator/scheduler/task-record.js';
 import type { Submission } from './audit.js';
 import type { FakeCoordinator } from './coordinator.js';
 import { checkDelivered, textOf, withInputs } from './files.js';
@@ -95,7 +95,7 @@ export class Program {
     const submission = this.sim.audit.submitted(task, incarnation, worker, this.taught);
     const args = withInputs(payloadOf(submission.id, task.heavy === 'args'), task.files);
     const policy = { ...task.policy, worker };
-    const record = taskRecord(++this.lastId, task.spec, policy, args, key, submission, 0);
+    const record = new TaskRecord(++this.lastId, task.spec, policy, args, key, submission, 0);
     this.sim.trace?.('program', `submits ${task.name}`, { args: record.args, worker });
     this.open.set(record, then);
     scheduler.submit(record);

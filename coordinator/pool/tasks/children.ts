@@ -13,7 +13,7 @@ import type { Journal } from '../../journal/journal.js';
 import type { Birth, ChildCall, Lineage } from '../../scheduler/children/birth.js';
 import type { Succeeded } from '../../scheduler/effects.js';
 import type { Fault } from '../../scheduler/fault.js';
-import { type TaskRecord, taskRecord } from '../../scheduler/task-record.js';
+import { TaskRecord } from '../../scheduler/task-record.js';
 import type { Owner } from '../delivery/owner.js';
 import type { Engine } from '../engine.js';
 import { NO_OPTIONS, type Plan, Planner, type PlanOptions } from '../options/plan.js';
@@ -87,7 +87,7 @@ export class Children implements Owner {
     options: PlanOptions,
   ): TaskRecord {
     const spec = { ...plan.spec, priority: options.priority ?? priority, depth };
-    return taskRecord(id, spec, plan.policy, args, '', this, 0);
+    return new TaskRecord(id, spec, plan.policy, args, '', this, 0);
   }
 
   private keyOf(

@@ -2,7 +2,7 @@ import type { Agent } from '../../../agent/core/agent.js';
 import type { AgentRecord } from '../../../coordinator/scheduler/agent-record.js';
 import type { Effect } from '../../../coordinator/scheduler/effects.js';
 import { Scheduler } from '../../../coordinator/scheduler/scheduler.js';
-import { taskRecord } from '../../../coordinator/scheduler/task-record.js';
+import { TaskRecord } from '../../../coordinator/scheduler/task-record.js';
 import { Lane, Loop } from '../timeline.js';
 import { demand } from '../violation.js';
 import type { PlainWorker, SharedMachine } from './machine.js';
@@ -161,7 +161,7 @@ export class FakePool {
       if (pinned && !worker) break;
       const policy = { ...POLICY, worker };
       scheduler.submit(
-        taskRecord(++this.submitted, pinned ? { ...SPEC, pinned } : SPEC, policy, '', '', undefined, 0),
+        new TaskRecord(++this.submitted, pinned ? { ...SPEC, pinned } : SPEC, policy, '', '', undefined, 0),
       );
     }
     return next;
