@@ -9,6 +9,9 @@ const MAX_BATCH_TASKS = 2048;
 /** A round trip below either of these is too short to be worth tying a long task to one agent. */
 const LONG_LINK_MS = 2;
 const LONG_LINK_SHARE = 0.01;
+/** On a long link, the first round trip is bridged for tasks of this length. What was too many goes back. */
+const GUESSED_MS = 10;
+const MAX_GUESSED_TASKS = 16;
 
 /** Decides from measured durations how big a batch is, and how much work is worth holding early. */
 export class Pacing {
@@ -49,12 +52,13 @@ export class Pacing {
 
   /** A worker that has finished nothing for this long needs no work held for it. */
   get stallMs(): number {
-    return this.deadlineMs + MIN_BATCH_MS + 2 * (this.meanMs + this.roundTripMs);
+    const taskMs = this.guessedTasks > 0 ? GUESSED_MS : this.meanMs;
+    return this.deadlineMs + MIN_BATCH_MS + 2 * (taskMs + this.roundTripMs);
   }
 
   /** How many tasks to hold early for a worker with this many lanes. */
   earlyTasks(lanes: number): number {
-    return this.tasksFor(lanes, 3, MIN_BATCH_MS);
+    return lanes * this.guessedTasks + this.tasksFor(lanes, 3, MIN_BATCH_MS);
   }
 
   /**
@@ -73,6 +77,11 @@ export class Pacing {
    */
   gatherMs(waiting: number, workers: number, concurrency: number): number {
     return waiting > workers * Math.max(1, this.tasksFor(concurrency, 1, 0)) ? this.batchMs : 0;
+  }
+
+  /** For each lane, until a task has finished. */
+  private get guessedTasks(): number {
+    return this.meanMs === Infinity ? Math.min(MAX_GUESSED_TASKS, Math.floor(this.roundTripMs / GUESSED_MS)) : 0;
   }
 
   /** What lanes get through in some batches, a margin and two round trips. */
