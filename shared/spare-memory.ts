@@ -9,7 +9,8 @@ const MAX_KEPT_BYTES = 72 * 2 ** 20;
 /** A process that has stopped moving large values keeps nothing for longer. */
 const KEPT_MS = 1000;
 
-const lent = new WeakSet<ArrayBufferLike>();
+/** With the number of parts that have yet to be recycled. */
+const lent = new WeakMap<ArrayBufferLike, number>();
 /** The last is the likeliest to be in the processor's cache. */
 const spares: ArrayBufferLike[] = [];
 let keptBytes = 0;
@@ -21,14 +22,23 @@ export function borrow(bytes: number): Buffer {
   const index = spares.findLastIndex(({ byteLength }) => byteLength >= bytes && byteLength <= 2 * bytes);
   const memory =
     index < 0 ? Buffer.allocUnsafeSlow(Math.ceil(bytes / PAGE_BYTES) * PAGE_BYTES).buffer : remove(index);
-  lent.add(memory);
+  lent.set(memory, 1);
   return Buffer.from(memory, 0, bytes);
 }
 
-/** Nothing may read any part of what was borrowed afterwards. Other bytes are left alone. */
+/** What was borrowed holds so many parts, and is free once each has been recycled, once. */
+export function divide(borrowed: Uint8Array, parts: number): void {
+  if (lent.has(borrowed.buffer)) lent.set(borrowed.buffer, parts);
+}
+
+/** Nothing may read these bytes afterwards, nor the rest of an undivided whole. Bytes that were not borrowed are left alone. */
 export function recycle(part: Uint8Array | string | undefined): void {
-  if (typeof part !== 'object' || !lent.delete(part.buffer) || part.buffer.byteLength > MAX_KEPT_BYTES)
-    return;
+  if (typeof part !== 'object') return;
+  const parts = lent.get(part.buffer);
+  if (parts === undefined) return;
+  if (parts > 1) return void lent.set(part.buffer, parts - 1);
+  lent.delete(part.buffer);
+  if (part.buffer.byteLength > MAX_KEPT_BYTES) return;
   spares.push(part.buffer);
   keptBytes += part.buffer.byteLength;
   while (spares.length > MAX_SPARES || keptBytes > MAX_KEPT_BYTES) remove(0);

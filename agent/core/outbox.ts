@@ -7,6 +7,7 @@ import {
 } from '../../shared/protocol/messages.js';
 import { Session } from '../../shared/protocol/session.js';
 import { Outcome, type Report } from '../../shared/protocol/tasks.js';
+import { recycle } from '../../shared/spare-memory.js';
 import type { AttemptRecord } from './attempt-record.js';
 
 /** With this much unacknowledged, no more tasks start. */
@@ -47,6 +48,7 @@ export class Outbox {
     payload: Payload,
   ): void {
     if (releases) for (const release of releases) release();
+    if (this.session?.copies) recycle(attempt.args);
     this.reports.push({
       ticket: attempt.ticket,
       outcome,

@@ -81,7 +81,9 @@ export class Pacing {
 
   /** For each lane, until a task has finished. */
   private get guessedTasks(): number {
-    return this.meanMs === Infinity ? Math.min(MAX_GUESSED_TASKS, Math.floor(this.roundTripMs / GUESSED_MS)) : 0;
+    return this.meanMs === Infinity
+      ? Math.min(MAX_GUESSED_TASKS, Math.floor(this.roundTripMs / GUESSED_MS))
+      : 0;
   }
 
   /** What lanes get through in some batches, a margin and two round trips. */

@@ -5,7 +5,7 @@ import type { Codec } from '../wire/proto.js';
 import { lendReads } from './reads.js';
 
 /** TLS encrypts all of a write into memory of its own, so a long one would take as much again. */
-const WRITE_BYTES = 256 * 1024;
+const WRITE_BYTES = 512 * 1024;
 const LENGTHS_BYTES = 8;
 /** Only the list of held tasks in `Joined` makes a head long. */
 const MAX_HEAD_BYTES = 64 * 2 ** 20;

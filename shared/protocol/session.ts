@@ -1,7 +1,10 @@
+import { recycle } from '../spare-memory.js';
 import { MESSAGE_BYTES, type Packet, type ToAgent, type ToCoordinator, weightOf } from './messages.js';
 
 /** One connection: delivers packets in order until it is cut. */
 export interface Link<Out> {
+  /** The other end gets copies of the payloads, and not these very bytes. */
+  readonly copies?: boolean;
   send(packet: Packet<Out>): void;
 }
 
@@ -24,6 +27,10 @@ export class Session<In extends ToAgent | ToCoordinator, Out extends ToAgent | T
 
   get connected(): boolean {
     return this.link !== undefined;
+  }
+
+  get copies(): boolean {
+    return this.link?.copies === true;
   }
 
   /** How many messages have been free to go out. */
@@ -62,7 +69,11 @@ export class Session<In extends ToAgent | ToCoordinator, Out extends ToAgent | T
     this.received += packet.messages.length;
     for (const message of packet.messages) this.bytesSinceAck += weightOf(message);
     if (packet.ack <= this.forgotten) return;
-    for (const { weight } of this.outbox.splice(0, packet.ack - this.forgotten)) this.backlogBytes -= weight;
+    for (const { message, weight } of this.outbox.splice(0, packet.ack - this.forgotten)) {
+      this.backlogBytes -= weight;
+      if (message.type === 'reports' && this.copies)
+        for (const { payload } of message.reports) recycle(payload);
+    }
     this.forgotten = packet.ack;
   }
 

@@ -1,10 +1,24 @@
 import type { BulkListener } from '../bulk/stream.js';
 import { MAX_PAYLOAD_BYTES } from '../codec/index.js';
 import type { Packet, ToAgent, ToCoordinator } from '../protocol/messages.js';
+import { borrow, divide } from '../spare-memory.js';
 import { type Frame, FrameJoiner, type Head, heads, unpack } from './frames.js';
 
 /** A packet ends with the message that takes it past `MESSAGE_BYTES`, and so does a message with its value. */
 const MAX_BODY_BYTES = 2 * MAX_PAYLOAD_BYTES;
+
+/** How many of its payloads lie in its body. Only those of attempts and reports are ever recycled. */
+function viewsIn({ messages }: Packet<ToAgent | ToCoordinator>): number {
+  let views = 0;
+  for (const message of messages) {
+    if (message.type === 'tasks')
+      for (const { args } of message.attempts) views += Number(typeof args !== 'string');
+    else if (message.type === 'reports')
+      for (const { payload } of message.reports) views += Number(typeof payload !== 'string');
+    else if ('payload' in message && message.payload.length > 0) views++;
+  }
+  return views;
+}
 
 export interface Recipient<Message> {
   /** The other end is alive, and what it sends can arrive. */
@@ -43,7 +57,7 @@ export class Arrivals<Message extends ToAgent | ToCoordinator> {
       heads,
       closed,
       heard: () => this.recipient.heard(),
-      room: (bytes) => (bytes <= MAX_BODY_BYTES ? Buffer.allocUnsafeSlow(bytes) : undefined),
+      room: (bytes) => (bytes <= MAX_BODY_BYTES ? borrow(bytes) : undefined),
       received: (head, body) => this.take(() => [head, body]),
     };
   }
@@ -51,7 +65,10 @@ export class Arrivals<Message extends ToAgent | ToCoordinator> {
   private take(read: () => [head: Head, body: Buffer] | undefined): void {
     try {
       const whole = read();
-      if (whole) this.early.set(whole[0].number, unpack(...whole));
+      if (!whole) return;
+      const packet = unpack<Message>(...whole);
+      divide(whole[1], viewsIn(packet));
+      this.early.set(whole[0].number, packet);
     } catch (error) {
       return this.recipient.malformed(error);
     }

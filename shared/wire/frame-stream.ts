@@ -14,6 +14,7 @@ const BULK_IDLE_MS = 10_000;
 
 /** The sending half of a link. */
 export class FrameStream<Message extends ToAgent | ToCoordinator> {
+  readonly copies = true;
   private readonly stream: Writable;
   private readonly onLarge: ((bytes: number) => void) | undefined;
   private bulk: BulkStream | undefined;
