@@ -32,6 +32,11 @@ export function noteTasks(count: number, atOnce = count): void {
   setTimeout(relent, MAX_WAIT_MS).unref();
 }
 
+/** For an agent, which runs no code but ours. That mostly moves bytes, so inlining costs more than it ever gains. */
+export function optimiseLightly(): void {
+  setV8Flag('max-inlined-bytecode-size-cumulative', 0);
+}
+
 function relent(): void {
   if (stage === 'waiting') bePatient(false);
   stage = 'over';

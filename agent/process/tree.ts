@@ -45,9 +45,12 @@ function readProc(pid: number, file: string): string {
   }, '');
 }
 
-/** Empty where there is no /proc. */
+/** Empty where there is no /proc. It leaves out the kernel's threads, which are most of a machine's list. */
 function processIds(): number[] {
+  // In a container, 2 is not the parent of those.
+  const kernel = new Set(readProc(2, 'comm') === 'kthreadd\n' ? readProc(2, 'task/2/children').split(' ') : []);
   return read(() => readdirSync('/proc'), [])
+    .filter((name) => !kernel.has(name))
     .map(Number)
     .filter((pid) => pid > 0);
 }
@@ -76,7 +79,7 @@ export function killTrees(trees: readonly Tree[]): void {
     for (const pid of processIds()) {
       if (doomed.has(pid) || pid === process.pid) continue;
       const { parent, session } = kinOf(pid);
-      // The kernel's threads, which are most of a large machine's list, have no session.
+      // A thread of the kernel has no session.
       if (session === 0) continue;
       if (!doomed.has(parent) && !doomed.has(session) && !isMarked(readProc(pid, 'environ'))) continue;
       signal(pid, 'SIGSTOP');
