@@ -5,7 +5,8 @@ import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync
 import { dirname, join } from 'node:path';
 import { brotliDecompressSync } from 'node:zlib';
 import type { Cache, CacheEntry } from '../../shared/cache/cache.js';
-import { hashOf, pathUnder, unpackArchive } from '../../shared/code/archive.js';
+import { pathUnder, unpackArchive } from '../../shared/code/archive.js';
+import { hashOf } from '../../shared/code/hash-of.js';
 import { BUNDLE, SHIPPED_FILES } from '../../shared/code/import-bundle.js';
 import { innermost, linkLookups, lookupsOf } from '../../shared/code/lookups.js';
 import type { Link, Offer, Part, Plan } from '../../shared/code/offer.js';

@@ -48,7 +48,9 @@ function readProc(pid: number, file: string): string {
 /** Empty where there is no /proc. It leaves out the kernel's threads, which are most of a machine's list. */
 function processIds(): number[] {
   // In a container, 2 is not the parent of those.
-  const kernel = new Set(readProc(2, 'comm') === 'kthreadd\n' ? readProc(2, 'task/2/children').split(' ') : []);
+  const kernel = new Set(
+    readProc(2, 'comm') === 'kthreadd\n' ? readProc(2, 'task/2/children').split(' ') : [],
+  );
   return read(() => readdirSync('/proc'), [])
     .filter((name) => !kernel.has(name))
     .map(Number)

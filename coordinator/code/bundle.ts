@@ -10,6 +10,7 @@ import { dropNeedlessNameCalls } from './name-calls.js';
 
 import { STAND_IN, standInPlugin } from './stand-in.js';
 import { placeName, type Target } from './target.js';
+import { NAMES_OUTPUT } from './task-names.js';
 import { unawaitedImports } from './unawaited.js';
 import { reportToWatcher } from './watch.js';
 
@@ -28,9 +29,6 @@ interface Attempt {
   readonly mayAwait: boolean;
   readonly marked: boolean;
 }
-
-/** The output that is built only to learn the module's export names. */
-export const NAMES_OUTPUT = 'names.mjs';
 
 const LOADERS: Readonly<Record<string, Loader>> = {
   '.ts': 'ts',

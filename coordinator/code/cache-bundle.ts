@@ -1,7 +1,7 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { CacheEntry } from '../../shared/cache/cache.js';
-import { hashOf } from '../../shared/code/archive.js';
+import { hashOf } from '../../shared/code/hash-of.js';
 import { BUNDLE } from '../../shared/code/import-bundle.js';
 import { innermost, linkLookups, lookupsOf } from '../../shared/code/lookups.js';
 import type { Bundle } from './bundle.js';

@@ -1,5 +1,5 @@
 import { dirname, relative } from 'node:path';
-import { hashOf } from '../../shared/code/archive.js';
+import { hashOf } from '../../shared/code/hash-of.js';
 import { findPackage } from '../../shared/code/lookups.js';
 import type { Bundle } from './bundle.js';
 import { CachedBundle } from './cache-bundle.js';

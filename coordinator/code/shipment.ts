@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { hashOf } from '../../shared/code/archive.js';
+import { hashOf } from '../../shared/code/hash-of.js';
 import type { Answer } from '../../shared/code/offer.js';
 import type { Platform } from '../../shared/code/platform.js';
 import { messageOf, UsageError } from '../../shared/usage-error.js';

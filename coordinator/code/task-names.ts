@@ -1,6 +1,9 @@
 import { dirname, resolve } from 'node:path';
 import { isTaskName } from '../../shared/task-names.js';
-import { type Bundle, NAMES_OUTPUT } from './bundle.js';
+import type { Bundle } from './bundle.js';
+
+/** The output that is built only to learn the module's export names. */
+export const NAMES_OUTPUT = 'names.mjs';
 
 /** The module's exports other than `setup` and `teardown`, unless only running it would tell them all. */
 export function taskNames(file: string, { metafile, sources }: Bundle): string[] | undefined {

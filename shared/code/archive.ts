@@ -1,6 +1,5 @@
 // An archive is a 4-byte big-endian length, that many bytes of JSON index, then each member's bytes in order,
 // all compressed with Brotli. It holds no times and no links, so equal content gives equal bytes.
-import { createHash } from 'node:crypto';
 import {
   closeSync,
   createReadStream,
@@ -26,10 +25,6 @@ export interface Member {
 }
 
 type IndexRow = [path: string, kind: Member['kind'], size: number];
-
-export function hashOf(content: Uint8Array | string): string {
-  return createHash('sha256').update(content).digest('hex');
-}
 
 /** Reads each member from its `source`, and shows `onRead` the pieces, which are valid only during the call. */
 export async function writeArchive<Read extends Member & { readonly source: string }>(

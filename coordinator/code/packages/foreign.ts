@@ -4,7 +4,7 @@ import { copyFileSync, existsSync, readFileSync, rmSync, writeFileSync } from 'n
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import type { CacheEntry } from '../../../shared/cache/cache.js';
-import { hashOf } from '../../../shared/code/archive.js';
+import { hashOf } from '../../../shared/code/hash-of.js';
 import { findPackage } from '../../../shared/code/lookups.js';
 import { type Platform, systemOf } from '../../../shared/code/platform.js';
 import { codeOf, messageOf } from '../../../shared/usage-error.js';

@@ -1,16 +1,15 @@
 // Starting esbuild is a third of a pool's start. So a build is kept in the cache, with all that it depended on.
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { hashOf } from '../../../shared/code/archive.js';
+import { hashOf } from '../../../shared/code/hash-of.js';
 import { BUNDLE } from '../../../shared/code/import-bundle.js';
 import { stampOf } from '../../../shared/content/hash.js';
 import { packageFile } from '../../../shared/package-file.js';
-import { type Bundle, bundle } from '../bundle.js';
+import type { Bundle } from '../bundle.js';
 import { cache } from '../cache.js';
 import type { Target } from '../target.js';
 import { reportToWatcher } from '../watch.js';
 import { type Clue, Inquiry } from './clues.js';
-import { footprintOf } from './footprint.js';
 
 const FILE = 'build.json';
 
@@ -27,6 +26,7 @@ export async function currentBundle(target: Target): Promise<Bundle> {
   const key = hashOf(JSON.stringify([target, stampOf(statSync(packageFile('dist/index.js')))]));
   const earlier = await recall(key).catch(() => undefined);
   if (earlier) return earlier;
+  const { bundle } = await import('../bundle.js');
   const startedAtMs = Date.now();
   const built = await bundle(target);
   await keep(key, target, built, startedAtMs).catch(() => {});
@@ -53,6 +53,7 @@ async function recall(key: string): Promise<Bundle | undefined> {
 
 async function keep(key: string, target: Target, built: Bundle, startedAtMs: number): Promise<void> {
   await cache.forgetFolder(key);
+  const { footprintOf } = await import('./footprint.js');
   const inquiry = new Inquiry();
   const answers = footprintOf(target, built)?.map((clue): [Clue, string] => [clue, inquiry.answer(clue)]);
   // Otherwise the build may have seen the disk as it was before.
