@@ -9,8 +9,8 @@ export default defineConfig({
     hookTimeout: 60_000,
     // Most tests wait on child processes, so more files than cores keeps the cores busy.
     maxWorkers: 3,
-    // Node.js parses extra certificates at every start, which is slow, and no test here needs them.
-    env: { NODE_EXTRA_CA_CERTS: '' },
+    // Node.js parses extra certificates at every start, which is slow, and no test here needs them or the user's token.
+    env: { NODE_EXTRA_CA_CERTS: '', WARMPOOL_TOKEN: '' },
     // The built package runs as users run it, untouched by Vite.
     server: { deps: { external: [/\/dist\//] } },
   },

@@ -13,6 +13,7 @@ export async function proxyTo(target: string) {
   const directions = new WeakMap<Socket, Direction>();
   const gates: Partial<Record<Direction, Promise<void>>> = {};
   const releases: (() => void)[] = [];
+  let latest: Socket[] = [];
   let swallowing = false;
   let closed = false;
 
@@ -39,9 +40,10 @@ export async function proxyTo(target: string) {
   }
 
   const server = createServer({ noDelay: true }, (near) => {
-    if (closed) return void near.destroy();
+    if (closed || proxy.connections >= proxy.mostConnections) return void near.destroy();
     const far = connect({ host: '127.0.0.1', port: Number(target.split(':')[1]), noDelay: true });
     proxy.connections++;
+    latest = [near, far];
     void forward(near, far, 'up');
     void forward(far, near, 'down');
   });
@@ -56,6 +58,15 @@ export async function proxyTo(target: string) {
     delayMs: 0,
     /** A connection is cut when more than this has gone one way. */
     mostBytes: Infinity,
+    /** Later ones are turned away. */
+    mostConnections: Infinity,
+    /** Breaks the connection that was made last, or has it drop everything in silence. */
+    spoilLatest(how: 'cut' | 'silence') {
+      for (const socket of latest) {
+        if (how === 'cut') socket.destroy();
+        else swallowed.add(socket);
+      }
+    },
     /** Breaks the present connections. New ones work. */
     cut() {
       for (const socket of sockets) socket.destroy();
