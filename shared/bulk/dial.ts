@@ -13,8 +13,11 @@ export function bulkDialler(
   own: Certificates | undefined,
 ): (targets: readonly Endpoint[], opening: Opening) => BulkStream {
   let secureContext: SecureContext | undefined;
+  // An address may take connections and serve none, so each failure puts the next one first.
+  let failures = 0;
   return (targets, opening) => {
-    const way = wayTo(targets);
+    const first = failures % targets.length;
+    const way = wayTo([...targets.slice(first), ...targets.slice(0, first)]);
     const socket = own
       ? connectSecurely({
           ...way,
@@ -25,7 +28,13 @@ export function bulkDialler(
         })
       : connect(way);
     const stream = new BulkStream(socket.setNoDelay());
-    socket.once(own ? 'secureConnect' : 'connect', () => stream.start());
+    const failed = (): void => {
+      failures = first + 1;
+    };
+    socket.once('close', failed).once(own ? 'secureConnect' : 'connect', () => {
+      socket.off('close', failed);
+      stream.start();
+    });
     stream.send(openings.encode(opening));
     return stream;
   };

@@ -117,7 +117,8 @@ export class BulkStream {
     }
     const last = pieces.pop();
     this.writing = last !== undefined;
-    if (!last) return void (this.ending && socket.destroySoon());
+    if (!last && this.ending) socket.destroySoon();
+    if (!last) return;
     socket.cork();
     for (const piece of pieces) socket.write(piece);
     socket.write(last, (error) => {

@@ -20,6 +20,8 @@ function viewsIn({ messages }: Packet<ToAgent | ToCoordinator>): number {
   return views;
 }
 
+type Way = 'grpc' | 'bulk';
+
 export interface Recipient<Message> {
   /** The other end is alive, and what it sends can arrive. */
   heard(): void;
@@ -34,21 +36,16 @@ export class Arrivals<Message extends ToAgent | ToCoordinator> {
   /** By number. The sender keeps these too, so its own bound on them holds here. */
   private readonly early = new Map<number, Packet<Message>>();
   private next = 1;
-  /** The number of the last that came by gRPC. */
-  private framed = 0;
+  /** The number of the last that came each way. */
+  private readonly last = { grpc: 0, bulk: 0 };
 
   constructor(recipient: Recipient<Message>) {
     this.recipient = recipient;
   }
 
   read(frame: Frame): void {
-    // Heartbeats that wait behind a silent bulk connection must not keep the link alive.
-    if (this.framed < this.next) this.recipient.heard();
-    this.take(() => {
-      const whole = this.joiner.read(frame);
-      if (whole) this.framed = whole[0].number;
-      return whole;
-    });
+    this.hear('grpc');
+    this.take('grpc', () => this.joiner.read(frame));
   }
 
   /** For the bulk connection. */
@@ -56,16 +53,22 @@ export class Arrivals<Message extends ToAgent | ToCoordinator> {
     return {
       heads,
       closed,
-      heard: () => this.recipient.heard(),
+      heard: () => this.hear('bulk'),
       room: (bytes) => (bytes <= MAX_BODY_BYTES ? borrow(bytes) : undefined),
-      received: (head, body) => this.take(() => [head, body]),
+      received: (head, body) => this.take('bulk', () => [head, body]),
     };
   }
 
-  private take(read: () => [head: Head, body: Buffer] | undefined): void {
+  /** Heartbeats that wait behind the other way's silence must not keep the link alive. */
+  private hear(way: Way): void {
+    if (this.last[way] < this.next) this.recipient.heard();
+  }
+
+  private take(way: Way, read: () => [head: Head, body: Buffer] | undefined): void {
     try {
       const whole = read();
       if (!whole) return;
+      this.last[way] = whole[0].number;
       const packet = unpack<Message>(...whole);
       divide(whole[1], viewsIn(packet));
       this.early.set(whole[0].number, packet);

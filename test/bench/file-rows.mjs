@@ -7,6 +7,7 @@ export const MEASUREMENTS = {
   largeFile: run('MB/s', 'files.mjs', 'large', 4000),
   tlsDisk: run('MB/s', 'tls-socket.mjs', 'disk', 4000),
   tlsMemory: run('MB/s', 'tls-socket.mjs', 'memory', 4000),
+  writing: run('MB/s', 'tls-socket.mjs', 'writing', 4000),
   model: run('times', 'files.mjs', 'model', 1000),
   smallFiles: run('files/s', 'files.mjs', 'small', 10_000),
   chain: run('files', 'files.mjs', 'chain', 20),
@@ -28,6 +29,7 @@ const disk = { group: 'files-disk', unit: 'MB' };
 export const ROWS = [
   { ...large, peer: 'a bare TLS socket, from file to file', theirs: 'tlsDisk', goal: atLeast(0.5) },
   { ...large, peer: 'a bare TLS socket, with no disk', theirs: 'tlsMemory', goal: atLeast(0.5) },
+  { ...large, peer: 'writing its two copies, and nothing else', theirs: 'writing' },
   during("the coordinator's peak memory", 'coordinatorMb', 'MB', atMost(250)),
   during("the agent's peak memory", 'agentMb', 'MB', atMost(250)),
   during('the slowest small task', 'slowestMs', 'ms'),

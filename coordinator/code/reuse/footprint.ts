@@ -1,5 +1,6 @@
 import { isBuiltin } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { findPackage } from '../../../shared/code/lookups.js';
 import { isBare, packageNameOf } from '../../../shared/code/origin.js';
 import type { Bundle } from '../bundle.js';
@@ -11,11 +12,12 @@ import { configChain } from '../tsconfig.js';
 import type { Clue } from './clues.js';
 
 const CONFIGS = ['tsconfig.json', 'jsconfig.json'];
+const SOURCE_MAP = /[#@] sourceMappingURL=(?!data:|https?:)([^\s*]+)/g;
 const YARN_MAPS = ['.pnp.cjs', '.pnp.js', '.pnp.data.json'];
 
 /**
  * The clues whose answers decide, with the sources, what building the target gives. Undefined where esbuild may have
- * looked further afield: for aliases, patterns, packages that are missing or not installed ones, and Yarn's own maps.
+ * looked further afield: for aliases, patterns, Yarn's own maps, and packages that are missing or are not installed ones.
  */
 export function footprintOf(target: Target, built: Bundle): Clue[] | undefined {
   const base = dirname(target.file);
@@ -41,8 +43,14 @@ export function footprintOf(target: Target, built: Bundle): Clue[] | undefined {
   }
   for (const path of paths) {
     clues.push(['rivals', path]);
-    if (statOf(path)?.isDirectory())
-      clues.push(['rivals', join(path, 'index')], ['stamp', join(path, 'package.json')]);
+    if (!statOf(path)?.isDirectory()) continue;
+    // Its `main` could be anywhere.
+    if (statOf(join(path, 'package.json'))) return undefined;
+    clues.push(['rivals', join(path, 'index')], ['stamp', join(path, 'package.json')]);
+  }
+  for (const [path, text] of built.sources) {
+    for (const [, url = ''] of text.matchAll(SOURCE_MAP))
+      clues.push(['stamp', fileURLToPath(new URL(url, pathToFileURL(path)))]);
   }
   for (const folder of folders) {
     folders.add(dirname(folder));

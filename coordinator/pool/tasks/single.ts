@@ -27,8 +27,8 @@ export class Single<Result> extends TaskBase<Result> implements Owner {
     this.task = undefined;
     // With a journal, one attempt may serve several tasks.
     if (!task.key) recycle(payload);
-    // A callback's `task.args` is decoded when it is read.
-    if (!task.key && !this.hooks) recycle(task.args);
+    // A callback's `task.args` is decoded when it is read, and a lost attempt's may still be on their way.
+    if (!task.key && !this.hooks && task.attempts === 1) recycle(task.args);
     if (!this.hooks) return this.settle('succeeded', value);
     this.succeed(
       value as Result,

@@ -37,6 +37,8 @@ export const POOLS = {
     return { call: (value) => pool.run(value), close: () => pool.destroy() };
   },
 
+  relayed: async (module, name) => (await import('./relayed.mjs')).relayedPool(module, name),
+
   /** What Node.js itself offers between processes. Each call goes at once to the child that has fewest. */
   async fork(module, name) {
     const children = Array.from({ length: WORKERS }, () => {

@@ -9,10 +9,8 @@ import { pipeline } from 'node:stream/promises';
 import { connect, createServer } from 'node:tls';
 import { writeLarge } from '../large-file.mjs';
 import { check, contend, seconds } from '../measure.mjs';
+import { SHARED_KEY } from '../shared-key.mjs';
 
-/** A shared key in place of certificates. It changes only the handshake. */
-const PSK = Buffer.from(process.env.WARMPOOL_TOKEN.slice(0, 32));
-const TLS = { ciphers: 'TLS_AES_128_GCM_SHA256', checkServerIdentity: () => undefined };
 const STREAM = { highWaterMark: 1 << 20 };
 
 /** Without a path, bytes come from memory and are only counted. */
@@ -32,8 +30,7 @@ async function roundTrip(mb, folder) {
   if (folder) writeLarge(out, mb);
   const child = fork(import.meta.filename, ['farEnd', mb, far]);
   const [port] = await once(child, 'message');
-  const dial = () =>
-    connect({ ...TLS, host: '127.0.0.1', port, pskCallback: () => ({ psk: PSK, identity: 'bench' }) });
+  const dial = () => connect({ ...SHARED_KEY.client, host: '127.0.0.1', port });
   const took = await seconds(async () => {
     await Promise.all([pipeline(source(out, mb), dial().resume()), once(child, 'message')]);
     await drain(dial(), back, mb);
@@ -50,8 +47,19 @@ await contend({
     return roundTrip(mb, folder).finally(() => rmSync(folder, { recursive: true }));
   },
 
+  /** Only the writing of the two copies, after that of the original. */
+  async writing(mb) {
+    const folder = mkdtempSync(join(tmpdir(), 'warmpool-bench-'));
+    const write = (name) => writeLarge(join(folder, name), mb);
+    write('out');
+    const took = await seconds(() => ['far', 'back'].forEach(write)).finally(() =>
+      rmSync(folder, { recursive: true }),
+    );
+    return (2 * mb) / took;
+  },
+
   async farEnd(mb, path) {
-    const server = createServer({ ...TLS, pskCallback: () => PSK });
+    const server = createServer(SHARED_KEY.server);
     await once(server.listen(0, '127.0.0.1'), 'listening');
     process.send(server.address().port);
     await drain((await once(server, 'secureConnection'))[0], path, mb);

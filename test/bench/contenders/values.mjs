@@ -102,11 +102,16 @@ await contend({
     }
   },
 
-  /** From its spawning to its exit. */
-  async program(kind) {
-    const run = () => promisify(execFile)(process.execPath, [path('whole-program.mjs'), kind, PROGRAM_TASKS]);
+  /** From its spawning to its exit. With `cold`, each run has an empty cache, and so builds its module. */
+  async program(kind, name) {
+    const caches = mkdtempSync(join(tmpdir(), 'warmpool-bench-'));
     const times = [];
-    for (let i = 0; i < 11; i++) times.push(await seconds(run));
+    for (let i = 0; i < 11; i++) {
+      const env = { ...process.env, XDG_CACHE_HOME: join(caches, name === 'cold' ? `${i}` : '') };
+      const command = [path('whole-program.mjs'), kind, PROGRAM_TASKS];
+      times.push(await seconds(() => promisify(execFile)(process.execPath, command, { env })));
+    }
+    rmSync(caches, { recursive: true });
     return PROGRAM_TASKS / median(times);
   },
 });

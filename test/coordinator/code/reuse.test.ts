@@ -9,6 +9,7 @@ import { folder, project, start, until } from '../../support/processes.js';
 vi.mock('../../../coordinator/code/bundle.js', { spy: true });
 afterEach(() => vi.clearAllMocks());
 
+const mapTo = (source) => JSON.stringify({ version: 3, sources: [source], names: [], mappings: 'AAAA' });
 const FILES = {
   'package.json': '{ "type": "module" }',
   'base.json': '{}',
@@ -18,7 +19,8 @@ const FILES = {
     export const task = () => [a, b, c, dep];`,
   'src/a.ts': 'export const a = 1;',
   'src/b/index.js': 'export const b = 2;',
-  'one/c.js': 'export const c = 3;',
+  'one/c.js': 'export const c = 3;\n//# sourceMappingURL=maps/c.map',
+  'one/maps/c.map': mapTo('first.ts'),
   'two/c.js': 'export const c = 4;',
   'node_modules/dep/package.json': '{ "main": "main" }',
   'node_modules/dep/main.js': 'module.exports = 5;',
@@ -61,6 +63,7 @@ test.each(
     'a folder gets another index': ({ write }) => write('src/b/index.ts', 'export const b = 7;'),
     'a folder gets a package.json': ({ write }) =>
       write('src/b/package.json', '{ "main": "../../two/b.js" }') ?? write('two/b.js', 'export const b = 7;'),
+    'a source map is edited': ({ write }) => write('one/maps/c.map', mapTo('second.ts')),
     'a link leads elsewhere': ({ root }) =>
       rmSync(join(root, 'src/linked')) ?? symlinkSync('../two', join(root, 'src/linked')),
     'a base of tsconfig.json is edited': ({ write }) =>
@@ -79,9 +82,9 @@ test.each(
   await untilReused(ours);
   const before = (await ours.get()).built;
   change(ours);
-  const { code } = (await ours.get()).built;
-  expect(code).toBe((await bundle(ours.target)).code);
-  expect(code).not.toBe(before.code);
+  const { members } = (await ours.get()).built;
+  expect(members).toEqual((await bundle(ours.target)).members);
+  expect(members).not.toEqual(before.members);
 });
 
 test('a source that has gone is an error, not the earlier build', async () => {
@@ -94,6 +97,7 @@ test('a source that has gone is an error, not the earlier build', async () => {
 test.each(
   Object.entries({
     aliases: { 'base.json': '{ "compilerOptions": { "paths": { "@/*": ["./src/*"] } } }' },
+    'a folder with a package.json': { 'src/b/package.json': '{ "main": "dist/later.js" }' },
     'a missing package': { 'src/a.ts': `export let a; try { a = require('optional'); } catch {}` },
     'an import of its own package': {
       'package.json': '{ "imports": { "#c": "./one/c.js" } }',

@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import { createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
 import { parseAddress } from '../../../shared/address.js';
 import { bulkDialler } from '../../../shared/bulk/dial.js';
@@ -28,6 +30,18 @@ async function openBulk({ proxy, echoes }) {
   expect(await echoes(1)).toBe(true);
   await until(() => proxy.connections === connections + 1);
   for (const fill of [2, 3, 4]) expect(await echoes(fill)).toBe(true);
+}
+
+function answerTo(dial, targets) {
+  const stream = dial(targets, { purpose: 'fetch', key: 'no such run' });
+  onTestFinished(() => stream.close());
+  return new Promise((resolve) =>
+    stream.listen({
+      heads: replies,
+      received: ({ detail }) => resolve(detail),
+      closed: () => resolve('none'),
+    }),
+  );
 }
 
 test('small values open no bulk connection, and large and small ones keep their order once it is open', async () => {
@@ -78,16 +92,7 @@ test('a bulk connection is served only between ends with the same token', async 
   const pool = await poolOf(SOURCE, LISTENING);
   const [right, wrong] = [TOKEN, 'another-token-for-tests-c41d08e6'].map((token) => issue(token, 'client'));
   const answer = (certificates) =>
-    new Promise((resolve) => {
-      const address = parseAddress(pool.address as string, 'address');
-      const stream = bulkDialler(certificates)([address], { purpose: 'fetch', key: 'no such run' });
-      onTestFinished(() => stream.close());
-      stream.listen({
-        heads: replies,
-        received: ({ detail }) => resolve(detail),
-        closed: () => resolve('none'),
-      });
-    });
+    answerTo(bulkDialler(certificates), [parseAddress(pool.address as string, 'address')]);
   expect(await answer(right)).toBe('the pool is not open');
   for (const stranger of [
     { ...wrong, ca: right.ca },
@@ -96,4 +101,17 @@ test('a bulk connection is served only between ends with the same token', async 
     undefined,
   ])
     expect(await answer(stranger)).toBe('none');
+});
+
+test('of the addresses of a host, one that refuses is passed at once, and one that hangs up at the next try', async () => {
+  const good = parseAddress((await poolOf(SOURCE, LISTENING)).address as string, 'address');
+  const rude = createServer((socket) => socket.destroy()).listen(good.port, '127.0.0.2');
+  onTestFinished(() => void rude.close());
+  await once(rude, 'listening');
+  const dial = bulkDialler(issue(TOKEN, 'client'));
+  expect(await answerTo(dial, [{ ...good, host: '127.0.0.3' }, good])).toBe('the pool is not open');
+  const targets = [{ ...good, host: '127.0.0.2' }, good];
+  expect(await answerTo(dial, targets)).toBe('none');
+  await until(async () => (await answerTo(dial, targets)) !== 'none');
+  expect(await answerTo(dial, targets)).toBe('the pool is not open');
 });

@@ -59,7 +59,7 @@ test('a message is put together from single bytes, on a socket without the priva
   for (const byte of Buffer.from('\0\0\0\x01\0\0\0\x037abc\0\0\0\x01\0\0\0\x008'))
     socket.write(Buffer.of(byte));
   await until(() => messages.length === 2);
-  expect(messages.map(([head, body]) => `${head} ${body}`)).toEqual(['7 abc', '8 ']);
+  expect(messages.map(String)).toEqual(['7,abc', '8,']);
 });
 
 test.each([
