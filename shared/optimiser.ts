@@ -1,10 +1,10 @@
-// V8 optimises a function after a few thousand calls. For a pool's own code that costs as much CPU as 20,000 tasks
+// V8 optimises a function after a few thousand calls. For a pool's own code that costs more CPU than 10,000 tasks
 // gain from it, so a short program with a flood of tasks would spend a third of its time there for nothing.
 import { setV8Flag } from './v8-flags.js';
 
 /** With fewer at once, the code for each batch matters most, and that would wait for too long. */
 const FLOOD_TASKS = 32;
-const MAX_TASKS = 16_000;
+const MAX_TASKS = 12_000;
 const MAX_WAIT_MS = 400;
 /**
  * Each flag with its default and its value meanwhile, by version of V8. A loop of the program's own is then optimised
@@ -12,20 +12,18 @@ const MAX_WAIT_MS = 400;
  */
 const FLAGS: Readonly<Record<string, readonly [name: string, usual: number, patient: number][]>> = {
   '11.3': [
-    ['interrupt-budget', 67_584, 1_000_000],
+    ['ticks-before-optimization', 3, 60],
     ['max-bytecode-size-for-early-opt', 81, 0],
   ],
   '12.4': [['invocation-count-for-turbofan', 3000, 45_000]],
 };
 
 let stage: 'before' | 'waiting' | 'over' = 'before';
-let tasks = 0;
 
-/** Call for each `count` of tasks that reach this process. During its first flood, V8 waits longer before it optimises. */
-export function noteTasks(count: number, atOnce = count): void {
+/** Call as tasks reach this process, with the id of one. During its first flood, V8 waits longer before it optimises. */
+export function noteTasks(atOnce: number, id = 0): void {
   if (stage === 'over') return;
-  tasks += count;
-  if (tasks >= MAX_TASKS) return relent();
+  if (id >= MAX_TASKS) return relent();
   if (stage === 'waiting' || atOnce < FLOOD_TASKS) return;
   stage = 'waiting';
   bePatient(true);

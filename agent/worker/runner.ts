@@ -81,7 +81,7 @@ export class Runner {
 
   run(batch: Batch): void {
     this.scope.channel.markBatch(monotonicMs());
-    noteTasks(batch.attempts.length);
+    noteTasks(batch.attempts.length, batch.attempts.at(-1)?.id);
     if (this.scope.concurrency === 1) return void this.runInTurn(batch);
     for (const attempt of batch.attempts) void this.runBeside(attempt);
     recycleFrame(batch);

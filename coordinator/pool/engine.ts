@@ -134,7 +134,7 @@ export class Engine {
     const key = kept ? this.keyOf(spec, identity) : '';
     const task = new TaskRecord(id, spec, policy, sendable ? packed : '[]', key, owner, index);
     this.delivery.counts.submitted++;
-    noteTasks(1, this.open);
+    noteTasks(this.open, id);
     if (!sendable) this.scheduler.cancel(task, packed);
     else if (!this.files.takes(task, identity)) this.scheduler.submit(task);
     return task;
