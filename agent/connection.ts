@@ -122,7 +122,8 @@ export class Connection {
   }
 
   private receive(packet: Packet<ToAgent>): void {
-    for (const message of packet.messages) if (message.type === 'tasks') noteTasks(message.attempts.length, message.attempts.at(-1)?.id);
+    for (const message of packet.messages)
+      if (message.type === 'tasks') noteTasks(message.attempts.length, message.attempts.at(-1)?.id);
     this.agent.receive(packet);
   }
 
