@@ -6,16 +6,18 @@ import { setV8Flag } from './v8-flags.js';
 const FLOOD_TASKS = 32;
 const MAX_TASKS = 12_000;
 const MAX_WAIT_MS = 400;
+
+type Flag = readonly [name: string, usual: number, patient: number];
+
+/** Waiting tasks survive each collection, so V8 would double its young heap again and again, in fresh pages. */
+const HOLD_YOUNG_HEAP: Flag = ['semi-space-growth-factor', 2, 1];
 /**
- * Each flag with its default and its value meanwhile, by version of V8. A loop of the program's own is then optimised
- * some milliseconds later. Later versions have a cheaper compiler for this, and are left alone.
+ * By version of V8. A loop of the program's own is optimised some milliseconds later meanwhile. Later versions have a
+ * cheaper compiler for this, and are left alone.
  */
-const FLAGS: Readonly<Record<string, readonly [name: string, usual: number, patient: number][]>> = {
-  '11.3': [
-    ['ticks-before-optimization', 3, 60],
-    ['max-bytecode-size-for-early-opt', 81, 0],
-  ],
-  '12.4': [['invocation-count-for-turbofan', 3000, 45_000]],
+const FLAGS: Readonly<Record<string, readonly Flag[]>> = {
+  '11.3': [['ticks-before-optimization', 3, 60], ['max-bytecode-size-for-early-opt', 81, 0], HOLD_YOUNG_HEAP],
+  '12.4': [['invocation-count-for-turbofan', 3000, 45_000], HOLD_YOUNG_HEAP],
 };
 
 let stage: 'before' | 'waiting' | 'over' = 'before';

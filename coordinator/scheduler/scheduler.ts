@@ -1,3 +1,4 @@
+import { asCounter } from '../../shared/protocol/bytes.js';
 import type { Hello, Notice, Packet, Progress, ToCoordinator } from '../../shared/protocol/messages.js';
 import type { AgentLink, AgentRecord, WorkerRecord } from './agent-record.js';
 import type { Families } from './children/families.js';
@@ -168,7 +169,7 @@ export class Scheduler {
       case 'worker':
         return this.fleet.update(agent, message);
       case 'joined':
-        agent.lastTicket = message.lastTicket;
+        agent.lastTicket = asCounter(message.lastTicket);
         this.fleet.joined(agent, message.membership);
         return this.course.recovery?.adopt(agent, message);
       case 'activity':

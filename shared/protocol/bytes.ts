@@ -13,10 +13,13 @@ function viewOf(buffer: Buffer): DataView {
   return new DataView(buffer.buffer, buffer.byteOffset, buffer.length);
 }
 
-/** An f64 that counts something. While it is small it comes as an integer, which V8 stores without a box. */
-export function counterAt(view: DataView, at: number): number {
-  const value = view.getFloat64(at, true);
+/** For an f64 that counts something. While it is small it becomes an integer, which V8 stores without a box. */
+export function asCounter(value: number): number {
   return value < 2 ** 30 ? value | 0 : value;
+}
+
+export function counterAt(view: DataView, at: number): number {
+  return asCounter(view.getFloat64(at, true));
 }
 
 /** Undefined for bytes that could be the binary format, or part of a longer character. */

@@ -4,12 +4,19 @@ import type { Succeeded } from '../../scheduler/effects.js';
 import type { Fault } from '../../scheduler/fault.js';
 import type { TaskRecord } from '../../scheduler/task-record.js';
 import type { Owner } from '../delivery/owner.js';
+import type { Engine } from '../engine.js';
 import type { Plan } from '../options/plan.js';
-import { TaskBase } from './task.js';
+import { type Hooks, TaskBase } from './task.js';
 
 /** The task of one call. */
 export class Single<Result> extends TaskBase<Result> implements Owner {
-  private task: TaskRecord | undefined = undefined;
+  private task: TaskRecord | undefined;
+
+  // Written out, since the implied one spreads its arguments, which is slow until V8 has optimised it.
+  constructor(engine: Engine, hooks: Hooks) {
+    super(engine, hooks);
+    this.task = undefined;
+  }
 
   /** Returns the size of the arguments. `identity` replaces them as the task's name in the journal. */
   start(plan: Plan, args: readonly unknown[], identity: object | undefined): number {
