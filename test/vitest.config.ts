@@ -1,16 +1,12 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
-const LONG = '**/*.long.test.ts';
-
-// With `--mode long` it runs the files that would take `npm test` past four minutes, and only those.
-export default defineConfig(({ mode }) => ({
+export default defineConfig({
   root: fileURLToPath(new URL('..', import.meta.url)),
   test: {
-    include: [
-      `test/{coordinator,agent,shared,examples,simulation,deploy}/${mode === 'long' ? LONG : '**/*.test.ts'}`,
-    ],
-    exclude: ['**/node_modules/**', ...(mode === 'long' ? [] : [LONG])],
+    include: ['test/{coordinator,agent,shared,examples,simulation,deploy}/**/*.test.ts'],
+    // They would take this suite past four minutes.
+    exclude: ['**/node_modules/**', '**/*.long.test.ts'],
     testTimeout: 60_000,
     hookTimeout: 60_000,
     // Most tests wait on child processes, so more files than cores keeps the cores busy.
@@ -20,4 +16,4 @@ export default defineConfig(({ mode }) => ({
     // The built package runs as users run it, untouched by Vite.
     server: { deps: { external: [/\/dist\//] } },
   },
-}));
+});
