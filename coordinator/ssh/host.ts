@@ -1,7 +1,7 @@
-import { createHash } from 'node:crypto';
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { monotonicMs, within } from '../../shared/clock.js';
+import { hashOf } from '../../shared/code/hash-of.js';
 import type { Patience } from '../../shared/ssh/orders.js';
 import { messageOf } from '../../shared/usage-error.js';
 import { say } from '../monitor/say.js';
@@ -26,7 +26,7 @@ export interface Tenant extends Patience {
 }
 
 function digest(...parts: unknown[]): string {
-  return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 16);
+  return hashOf(JSON.stringify(parts)).slice(0, 16);
 }
 
 /** Keeps an agent running on one host and connected, for all the pools of this program that name it. */

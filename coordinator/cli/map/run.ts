@@ -1,5 +1,5 @@
-import { createHash } from 'node:crypto';
 import { join } from 'node:path';
+import { hashOf } from '../../../shared/code/hash-of.js';
 import { codeOf, messageOf, UsageError } from '../../../shared/usage-error.js';
 import { createPool, type TaskError } from '../../index.js';
 import { say } from '../../monitor/say.js';
@@ -171,7 +171,7 @@ function failureOf({ kind, message, cause, attempts }: TaskError): Failure {
 
 /** The pool knows a task by its name and argument, which two different jobs may share. */
 function journalFor(directory: string, { identity }: Mode): string {
-  return join(directory, createHash('sha256').update(identity).digest('hex').slice(0, 16));
+  return join(directory, hashOf(identity).slice(0, 16));
 }
 
 function limitsOf({ retries, timeout }: MapFlags): { retries: number; timeoutMs: number | undefined } {
