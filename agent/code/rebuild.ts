@@ -1,24 +1,19 @@
 // Compiles a package's add-ons again, for this machine.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
+import { existsSync, mkdirSync, rmSync, symlinkSync } from 'node:fs';
 import { basename, delimiter, dirname, join } from 'node:path';
 import { pathUnder } from '../../shared/code/archive.js';
 import { findPackage } from '../../shared/code/lookups.js';
+import { type Manifest, readManifest } from '../../shared/code/manifest.js';
 import { codeOf } from '../../shared/usage-error.js';
 
 const TIMEOUT_MS = 30 * 60_000;
 const KEPT_OUTPUT = 4000;
 
-interface Manifest {
-  readonly scripts?: { readonly install?: string };
-  readonly dependencies?: Readonly<Record<string, string>>;
-  readonly bin?: string | Readonly<Record<string, string>>;
-}
-
 /** Runs the package's install script, as npm would have. Rejects with the reason, in a few words or lines. */
 export async function rebuild(folder: string, stale: readonly string[], signal: AbortSignal): Promise<void> {
-  const { scripts, dependencies = {} } = manifestIn(folder);
+  const { scripts, dependencies = {} } = manifestIfAny(folder);
   for (const path of ['build/Release', 'build/Debug', 'build/CMakeCache.txt', ...stale])
     rmSync(pathUnder(folder, path), { recursive: true, force: true });
   const tools = join(folder, 'node_modules', '.rebuild');
@@ -38,9 +33,8 @@ export async function rebuild(folder: string, stale: readonly string[], signal: 
   );
 }
 
-function manifestIn(folder: string): Manifest {
-  const path = join(folder, 'package.json');
-  return existsSync(path) ? JSON.parse(readFileSync(path, 'utf8')) : {};
+function manifestIfAny(folder: string): Manifest {
+  return existsSync(join(folder, 'package.json')) ? readManifest(folder) : {};
 }
 
 /** pnpm's own commands are scripts that name the coordinator's paths, so they are not shipped. */
@@ -49,7 +43,7 @@ function linkCommands(names: readonly string[], from: string, into: string): voi
   for (const name of names) {
     const folder = findPackage(name, from);
     if (folder === undefined) continue;
-    const { bin = {} } = manifestIn(folder);
+    const { bin = {} } = manifestIfAny(folder);
     for (const [command, path] of Object.entries(typeof bin === 'string' ? { [name]: bin } : bin)) {
       rmSync(join(into, basename(command)), { force: true });
       symlinkSync(join(folder, path), join(into, basename(command)));

@@ -1,8 +1,8 @@
 // What is learnt about a package while it is read for packing.
 import { isBuiltin } from 'node:module';
+import type { Manifest } from '../../../shared/code/manifest.js';
 import { isBare, packageNameOf } from '../../../shared/code/origin.js';
 import type { Listed } from '../listing.js';
-import type { Manifest } from './manifest.js';
 
 export interface Facts {
   /** The packages that its code imports by a literal name. Some forget to declare them. */

@@ -6,12 +6,13 @@ import { promisify } from 'node:util';
 import type { CacheEntry } from '../../../shared/cache/cache.js';
 import { hashOf } from '../../../shared/code/hash-of.js';
 import { findPackage } from '../../../shared/code/lookups.js';
+import type { Manifest } from '../../../shared/code/manifest.js';
 import { type Platform, systemOf } from '../../../shared/code/platform.js';
 import { codeOf, messageOf } from '../../../shared/usage-error.js';
 import { cache } from '../cache.js';
 import type { Installed } from './graph.js';
 import { conflict, type Locked, nearestLockFile, readLockFile } from './lock-file.js';
-import { fits, type Manifest } from './manifest.js';
+import { fits } from './manifest.js';
 
 const NPM_TIMEOUT_MS = 600_000;
 /** The words by which packages' names tell their platform, and Node's for the same. */

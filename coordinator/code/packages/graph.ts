@@ -1,5 +1,6 @@
 import { findPackage } from '../../../shared/code/lookups.js';
-import { type Manifest, manifestIn } from './manifest.js';
+import type { Manifest } from '../../../shared/code/manifest.js';
+import { manifestIn } from './manifest.js';
 
 export interface Installed {
   /** Its real path. */

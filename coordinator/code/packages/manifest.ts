@@ -1,25 +1,8 @@
 // What a package.json, and the place of a package, say about it.
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { type Manifest, readManifest } from '../../../shared/code/manifest.js';
 import type { Platform } from '../../../shared/code/platform.js';
-
-type Versions = Readonly<Record<string, string>>;
-
-export interface Manifest {
-  readonly name?: string;
-  readonly version?: string;
-  readonly type?: string;
-  readonly gypfile?: boolean;
-  readonly binary?: unknown;
-  readonly os?: string | readonly string[];
-  readonly cpu?: string | readonly string[];
-  readonly libc?: string | readonly string[];
-  readonly dependencies?: Versions;
-  readonly devDependencies?: Versions;
-  readonly optionalDependencies?: Versions;
-  readonly peerDependencies?: Versions;
-  readonly peerDependenciesMeta?: Readonly<Record<string, { readonly optional?: boolean }>>;
-}
 
 const PLATFORM_PACKAGE = /(?:linux|darwin|win32|windows)(?:musl)?-(?:x64|arm64|64)/;
 
@@ -38,7 +21,7 @@ export function isWithin(path: string, folder: string): boolean {
 
 export function manifestIn(folder: string): Manifest | undefined {
   try {
-    return JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8').replace(/^\uFEFF/, '')) ?? {};
+    return readManifest(folder);
   } catch {
     return undefined;
   }
